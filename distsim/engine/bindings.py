@@ -1,0 +1,216 @@
+"""Gives one model's classes their compiled counterparts, and builds the loops around its code."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+from distsim.engine import stage as steps
+from distsim.engine import tally as tallies
+from distsim.engine.compiled_view import view_members
+from distsim.engine.plan import Plan
+from distsim.engine.post import Envelope
+from distsim.engine.records import Schema
+from distsim.engine.stage import Stage
+from distsim.errors import InputError
+from distsim.interface.code import Code
+from distsim.interface.fields import REQUIRED, Field, coerce
+from distsim.interface.model import parameters_of
+from distsim.interface.player import Command
+from distsim.interface.world import VELOCITY
+from distsim.native import inline
+from distsim.native.cache import cached
+from distsim.native.shapes import (
+    BundleType,
+    SequenceType,
+    StructType,
+    bundle,
+    inlined_members,
+    recast,
+    set_members,
+)
+from distsim.native.structs import numba_type
+from distsim.native.translate import UNCOMPILED, Translator, argument, define
+
+_LOOPS = """
+def loops(loop, model, stage, tally):
+    if loop == 0:
+        turn = recast(stage, TURN)
+        while steps.next_player(stage):
+            me = recast(stage.me, ME)
+{mechanisms}
+    elif loop == 1:
+        while steps.next_command(stage):
+            me, kind = recast(stage.me, ME), stage.command.kind
+{commands}
+            return True
+    else:
+        measures = recast(tally.measures[0], MEASURES)
+        while tallies.next_living(tally):
+            player = recast(tally.me, SEEN)
+{measures}
+            require(tallies.add_player(tally))
+    return False
+"""
+_MECHANISM = """
+            if steps.begin_mechanism(stage, {number}, {stream}, {is_dilated}):
+                model.{name}(me, turn)
+                require(steps.all_lawful(stage))
+"""
+_COMMAND = """
+            if kind == {kind}:
+                recast(stage.command, ARRIVED_{kind}).apply(me, recast(stage.command, SENT))
+                require(steps.all_lawful(stage))
+                continue
+"""
+_MEASURE = """
+            measures.{name} = model.{name}(player)
+"""
+
+
+@inline
+def require(lawful: bool) -> None:
+    if not lawful:
+        raise ValueError("a NaN, or a speed at or above c")
+
+
+def _kind_of(command: type[Command]) -> int:
+    """A number for a command class that is the same in every process. Checkpoints hold it."""
+    described = repr((command.__qualname__, Schema(command._fields.values()).describe()))
+    return int.from_bytes(hashlib.sha256(described.encode()).digest()[:7], "big") + 1
+
+
+class Bindings:
+    """Raises InputError if the model cannot be compiled."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self._code = plan, Code(plan.model, per_player=True)
+        for owner, schema in ((plan.model.player, plan.schema), (plan.model.globals, plan.globals)):
+            for name in schema.rich:
+                raise InputError(
+                    f"{plan.name} cannot be compiled: {owner.__name__}.{name} is not a bool, int, "
+                    f"float or Vec. {UNCOMPILED}"
+                )
+        commands = [c for c in self._code.classes.values() if issubclass(c, Command)]
+        self.kinds = {_kind_of(c): c for c in commands if not Schema(c._fields.values()).rich}
+        self._rich_commands = [c for c in commands if c not in self.kinds.values()]
+        widths = [Schema(command._fields.values()).width for command in self.kinds.values()]
+        self.content_words = max(widths, default=0)
+        arguments = {
+            name: typed
+            for name, value in parameters_of(plan.model).items()
+            if (typed := argument(plan.model._fields[name].kind, value, name == "size"))
+        }
+        self._parameter_types = {name: kind for name, (kind, _) in arguments.items()}
+        self.parameter_values = tuple(value for _, value in arguments.values())
+        identity = repr((self._code.fingerprint, self._parameter_types, plan.measures.describe()))
+        self._key = hashlib.sha256(identity.encode()).hexdigest()[:24]
+
+    def compile(self) -> Callable[..., Any]:
+        """The model's loops, from the cache if they are there."""
+        return cached(self._key, self._plan.name, self._build)
+
+    def _build(self) -> Any:
+        plan, player = self._plan, self._plan.model.player
+        self._translator = translator = Translator(self._code.owns, self._key)
+        seen = self._struct("Seen", plan.schema)
+        me = self._struct("Me", plan.schema, ("velocity", "alive", *player._fields))
+        sent = StructType("Sent", *_subset(Envelope.shape, "sender", "time", "origin"))
+        set_members(sent, inlined_members(vars(Envelope)))
+        names = {"SEEN": seen, "ME": me, "SENT": sent, "TURN": self._turn(seen, me)}
+        names["MEASURES"] = self._struct("Measures", plan.measures, tuple(plan.measures.fields))
+        names |= {f"ARRIVED_{kind}": self._command(kind) for kind in self.kinds}
+        for command in self._rich_commands:
+            translator.forbid(command, "has a field that is not a bool, int, float or Vec")
+
+        model = BundleType(f"{plan.name}#{self._key}", self._parameter_types)
+        callables = {n: v for n, v in parameters_of(plan.model).items() if callable(v)}
+        set_members(model, translator.members(type(plan.model), plan.model._fields, callables))
+        for shape in (seen, me):
+            set_members(shape, translator.members(player, player._fields))
+        for kind, command in self.kinds.items():
+            set_members(names[f"ARRIVED_{kind}"], translator.members(command, command._fields))
+
+        source = _LOOPS.format(
+            mechanisms="".join(
+                _MECHANISM.format(number=number, name=m.label.split(".")[-1], **m._asdict())
+                for number, m in enumerate(plan.mechanisms)
+            ),
+            commands="".join(
+                _COMMAND.format(kind=kind)
+                for kind, command in self.kinds.items()
+                if command.apply is not Command.apply
+            ),
+            measures="".join(_MEASURE.format(name=name) for name in plan.measures.fields),
+        )
+        loops = define(source, self._key, steps=steps, tallies=tallies, require=require, **names)
+        signature = (numba_type(int), model, Stage.shape, tallies.Tally.shape)
+        return translator.compile(plan.name, loops, signature)
+
+    def _struct(self, name: str, schema: Schema, writable: tuple[str, ...] = ()) -> StructType:
+        fields = {name: numba_type(field.kind) for name, field in schema.fields.items()}
+        return StructType(f"{name}#{self._key}", fields, schema.offsets, writable)
+
+    def _turn(self, seen: StructType, me: StructType) -> StructType:
+        fields, offsets = _subset(Stage.shape, "time", "random", "globals")
+        fields["globals"] = self._struct("Globals", self._plan.globals)
+        turn = StructType(f"Turn#{self._key}", fields, offsets)
+        view_fields = {"stage": Stage.shape, "radius": numba_type(float)}
+        view = SequenceType(f"View#{self._key}", view_fields, seen)
+        set_members(view, inlined_members(view_members(view, seen)))
+        stage_type = Stage.shape
+
+        def get_view(self: Any) -> Any:
+            return bundle(view, (recast(self, stage_type), math.inf))
+
+        def send(self: Any, to: int, command: Any) -> None:
+            command._post(recast(self, stage_type), to)
+
+        inherited = [VELOCITY, *self._plan.model.player._fields.values()]
+        spawn = self._with_fields(
+            "spawn(self, {})",
+            inherited,
+            "child = recast(recast(self, STAGE).conceive(), ME)",
+            *(f"child.{field.name} = {field.name}" for field in inherited),
+            "return child.id",
+            STAGE=stage_type,
+            ME=me,
+        )
+        members = {"view": property(get_view), "send": send, "spawn": spawn}
+        set_members(turn, inlined_members(members))
+        return turn
+
+    def _command(self, kind: int) -> StructType:
+        """Make a command class constructible, and return its type on arrival."""
+        command = self.kinds[kind]
+        name, schema = f"{command.__name__}{kind}", Schema(command._fields.values(), Envelope.words)
+        content = self._struct(f"{name}.content", schema, tuple(schema.fields))
+        value = BundleType(f"{name}#{self._key}", content.fields)
+        lines = [
+            "def _post(self, stage, to):",
+            f"content = recast(stage.post.reserve(stage.me, to, {kind}), CONTENT)",
+            *(f"content.{field} = self.{field}" for field in schema.fields),
+        ]
+        post = define("\n    ".join(lines), self._key, CONTENT=content)
+        set_members(value, inlined_members({"_post": post}))
+        values = "".join(f"{field}, " for field in schema.fields)
+        fields, body = list(schema.fields.values()), f"return bundle(VALUE, ({values}))"
+        self._translator.replace(command, self._with_fields(f"{name}({{}})", fields, body, VALUE=value))
+        return self._struct(f"{name}.arrived", schema)
+
+    def _with_fields(self, head: str, fields: list[Field], *body: str, **names: Any) -> Any:
+        """A function with one argument for each field."""
+        required = [field.name for field in fields if field.default is REQUIRED]
+        defaults = tuple(None if f.name in required else coerce(f, f.default) for f in fields)
+        lines = [
+            f"def {head.format(', '.join(field.name for field in fields))}:",
+            *(f"if {name} is None: raise TypeError('{name} needs a value')" for name in required),
+            *body,
+        ]
+        function = define("\n    ".join(lines), self._key, **names)
+        function.__defaults__ = defaults or None
+        return function
+
+
+def _subset(shape: StructType, *names: str) -> tuple[dict[str, Any], dict[str, int]]:
+    return {n: shape.fields[n] for n in names}, {n: shape.offsets[n] for n in names}

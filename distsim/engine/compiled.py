@@ -1,0 +1,67 @@
+"""Runs a model's per-player code through Numba.
+
+When compiled code fails, the same player's step is run again as Python. It gives the same bits,
+so it fails the same way, and this time with a traceback.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from distsim.engine.bindings import Bindings
+from distsim.engine.interpreted import Interpreted
+from distsim.engine.plan import Plan
+from distsim.engine.stage import Stage, next_player
+from distsim.engine.tally import Tally
+from distsim.errors import ModelError
+
+ACT, APPLY, MEASURE = range(3)
+
+
+class Compiled(Interpreted):
+    """The loops of `Interpreted`, as machine code."""
+
+    def __init__(self, plan: Plan, stage: Stage, tally: Tally, bindings: Bindings) -> None:
+        super().__init__(plan, stage, tally, bindings.kinds)
+        self._entry, self._parameters = bindings.compile(), bindings.parameter_values
+
+    def act(self) -> None:
+        self._loop(ACT, self._replay_player)
+        while self.stage.is_out_of_room():
+            self.stage.retake()
+            self._loop(ACT, self._replay_player)
+
+    def apply(self) -> None:
+        while self._loop(APPLY, self._replay_command):
+            self.apply_once()  # The loop stopped at a command that a person sent.
+
+    def measure(self) -> None:
+        self._loop(MEASURE, self._replay_measures)
+
+    def _loop(self, loop: int, replay: Callable[[], tuple[str, int]]) -> Any:
+        try:
+            return self._entry(loop, self._parameters, self.stage, self.tally)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+        label, row = replay()
+        history = self.stage.history
+        player = history.roster.ids[history.roster.rows == row][0]
+        raise ModelError(
+            f"{label} failed for player {player} at turn {history.time}, "
+            f"but only when compiled: {cause}"
+        )
+
+    def _replay_player(self) -> tuple[str, int]:
+        label = self.plan.mechanisms[self.stage.mechanism].label
+        self.stage.retake()
+        next_player(self.stage)
+        self.act_once()
+        return label, self.stage.row
+
+    def _replay_command(self) -> tuple[str, int]:
+        history = self.stage.history
+        history.records[history.slot(history.depth), self.stage.row] = self.stage.backup[0]
+        return self.apply_once(), self.stage.row
+
+    def _replay_measures(self) -> tuple[str, int]:
+        self.measure_once()
+        return f"a measure of {self.plan.name}", self.tally.row

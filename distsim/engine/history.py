@@ -1,0 +1,183 @@
+"""The recent records of every player that a chunk holds.
+
+A record's lag is its age in turns. Old records are the paper's afterimages: nothing is copied to
+keep a player visible. Beside its records each row has a trail, the same positions as compact
+floats, and a box around that trail, so that most of a search never touches a record.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsim.engine.records import Batch, Record, Records, Schema, header
+from distsim.engine.roster import Roster
+from distsim.native import Rows, Singles, Struct, inline, kernel, shift_up
+from distsim.native.lanes import LANES
+from distsim.spacetime.space import Space
+from distsim.vec import Vec
+
+BOX = 6  # A centre and three half-widths.
+
+
+class History(Struct):
+    space: Space
+    roster: Roster
+    time: int
+    depth: int  # Lags 0 to depth - 1 are kept. Lag `depth` is the draft of the next record.
+    least_delay: int
+    boxed_lags: int
+    slack: float  # Widens a box by more than single-precision arithmetic can be off.
+    capacity: int
+    width: int
+    newest: int  # The slot of lag 0.
+    records: Records  # [slot, row, word]
+    trails: Singles  # [row, axis, lag]
+    boxes: Singles  # [row, BOX]
+    boxes_before: Singles  # Last turn's, which tell who else holds the player.
+
+    def __init__(self, space: Space, schema: Schema) -> None:
+        self.space, self.roster, self.width = space, Roster(), schema.width
+        self.depth = space.deepest_lag() + 1
+        self.least_delay = space.delay(Vec(0, 0, 0), Vec(0, 0, 0))
+        # With unlimited sight a box only serves to find the members of a group.
+        self.boxed_lags = self.depth if space.sight < math.inf else max(self.least_delay, 1)
+        self.slack = max(space.size) * 2.0**-20
+        self.records = np.empty((self.depth + 1, 0, self.width), np.int64)
+        self.rich = np.empty((self.depth + 1, 0), object) if schema.rich else None
+        self.trails = np.empty(0, np.float32)
+        self.boxes = self.boxes_before = np.empty((0, BOX), np.float32)
+        self._grow(LANES)
+
+    def slot(self, lag: int) -> int:
+        slot = self.newest - lag
+        return slot + self.depth + 1 if slot < 0 else slot
+
+    def index(self, row: int, lag: int) -> int:
+        """Where compiled code finds a record in `records`."""
+        return self.slot(lag) * self.capacity + row
+
+    def record(self, row: int, lag: int) -> Record:
+        return self.records[self.index(row, lag)]
+
+    def draft(self, row: int) -> Record:
+        """The record that this turn is writing, which no view can reach."""
+        return self.record(row, self.depth)
+
+    def advance(self) -> None:
+        """Make the drafts the newest records."""
+        self.newest = self.slot(self.depth)
+        self.time += 1
+
+    def read(self, rows: NDArray[np.int64], lags: int = 1) -> Batch:
+        """A copy of the newest `lags` records of some rows."""
+        return self.read_at(self._slots(lags)[:, None] * self.capacity + rows)
+
+    def read_at(self, at: NDArray[np.int64]) -> Batch:
+        """A copy of the records at these indices."""
+        words = self.records.reshape(-1, self.width).take(at, axis=0)
+        return Batch(words, None if self.rich is None else self.rich.take(at))
+
+    def update(self, rows: NDArray[np.int64], batch: Batch) -> None:
+        """Store the newest records of players that are already held."""
+        self._write(self._slots(1), rows, batch)
+        _extend_trails(self, rows)
+
+    def admit(self, batch: Batch) -> NDArray[np.int64]:
+        """Give new players rows. One that comes with a single record has always been so (rule 4)."""
+        if len(batch) > len(self.roster.free):
+            self._grow((self.roster.count + len(batch)) * 5 // 4 + LANES)
+        rows, slots = self.roster.add(batch.newest("id")), self._slots(self.depth)
+        self._write(slots, rows, batch)
+        if len(batch.words) < self.depth:
+            times = self.time - np.arange(self.depth)
+            header.column(self.records, "time")[slots[:, None], rows] = times[:, None]
+        _retrace(self, rows)
+        return rows
+
+    def admit_newborns(self, batch: Batch) -> NDArray[np.int64]:
+        """Give children drafts, after a past in which they are absent from every view."""
+        unborn = Batch(batch.words.copy(), batch.rich)
+        unborn.newest("alive")[:] = False
+        rows = self.admit(unborn)
+        self._write(np.array([self.slot(self.depth)]), rows, batch)
+        self.boxes[rows] = np.nan  # Touches no chunk: nobody holds a child yet.
+        return rows
+
+    def _slots(self, lags: int) -> NDArray[np.int64]:
+        return (self.newest - np.arange(lags)) % (self.depth + 1)
+
+    def _write(self, slots: NDArray[np.int64], rows: NDArray[np.int64], batch: Batch) -> None:
+        self.records[slots[:, None], rows] = batch.words
+        if self.rich is not None:
+            self.rich[slots[:, None], rows] = batch.rich
+
+    def _grow(self, capacity: int) -> None:
+        records = np.zeros((self.depth + 1, capacity, self.width), np.int64)
+        records[:, : self.capacity] = self.records
+        if self.rich is not None:
+            self.rich = np.pad(self.rich, ((0, 0), (0, capacity - self.capacity)))
+        self.records, self.capacity = records, capacity
+        self.trails = resized(self.trails, capacity * 3 * self.depth + LANES)
+        self.boxes = resized(self.boxes, capacity)
+        self.boxes_before = resized(self.boxes_before, capacity)
+        self.roster.grow(capacity)
+
+
+def resized(array: NDArray[Any], length: int) -> NDArray[Any]:
+    """A longer copy. The new part takes no memory until it is written."""
+    longer = np.zeros((length, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+@inline
+def _compact(coordinate: float) -> float:
+    """The coordinate in single precision, without ever rounding it into the next cube."""
+    single = np.float32(coordinate)
+    return single * np.float32(1 - 2.0**-23) if single > coordinate else single
+
+
+@inline
+def _fit_box(history: History, row: int, axis: int) -> None:
+    trails, first = history.trails, (row * 3 + axis) * history.depth
+    now, low, high = trails[first], np.float32(0), np.float32(0)
+    period = np.float32(history.space.size[axis])
+    for lag in range(1, history.boxed_lags):
+        away = trails[first + lag] - now
+        if history.space.wraps and abs(away + away) > period:
+            away -= np.copysign(period, away)
+        low, high = min(low, away), max(high, away)
+    history.boxes[row * BOX + axis] = now + (low + high) * 0.5
+    history.boxes[row * BOX + 3 + axis] = (high - low) * 0.5 + history.slack
+
+
+@inline
+def extend_trail(history: History, row: int, position: Vec) -> None:
+    """Add a row's newest position to its trail."""
+    trails, depth = history.trails, history.depth
+    for k in range(row * BOX, (row + 1) * BOX):
+        history.boxes_before[k] = history.boxes[k]
+    shift_up(trails, row * 3 * depth, 3 * depth - 1)
+    for axis in range(3):
+        trails[(row * 3 + axis) * depth] = _compact(position[axis])
+        _fit_box(history, row, axis)
+
+
+@kernel
+def _extend_trails(history: History, rows: Rows) -> None:
+    for row in rows:
+        extend_trail(history, row, history.record(row, 0).position)
+
+
+@kernel
+def _retrace(history: History, rows: Rows) -> None:
+    trails, depth = history.trails, history.depth
+    for row in rows:
+        for lag in range(depth):
+            position = history.record(row, lag).position
+            for axis in range(3):
+                trails[(row * 3 + axis) * depth + lag] = _compact(position[axis])
+        for axis in range(3):
+            _fit_box(history, row, axis)

@@ -1,0 +1,194 @@
+"""Runs a model's per-player code as plain Python."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsim.engine.lookout import look
+from distsim.engine.plan import Plan
+from distsim.engine.post import BOXED, Envelope, envelope
+from distsim.engine.proxies import Proxies, Store, View, commit
+from distsim.engine.records import Schema
+from distsim.engine.sight import UNSEEN, seen_record
+from distsim.engine.stage import (
+    Stage,
+    all_lawful,
+    begin_mechanism,
+    conceive,
+    next_command,
+    next_player,
+)
+from distsim.engine.tally import Tally, add_player, next_living
+from distsim.errors import ModelError, blame
+from distsim.interface.fields import coerce, fill
+from distsim.interface.frozen import freeze, thaw
+from distsim.interface.player import Command, Globals, Sent
+from distsim.interface.world import VELOCITY
+from distsim.vec import Vec
+
+_SENDER, _TIME, _KIND, _ORIGIN = map(envelope.offsets.__getitem__, ("sender", "time", "kind", "origin"))
+
+
+def box(command: Command) -> tuple[type[Command], tuple[Any, ...]]:
+    """A command as it is kept in flight: a copy that its sender can no longer change."""
+    if not isinstance(command, Command):
+        raise TypeError(f"only an instance of a ds.Command can be sent, not {command!r}")
+    return type(command), tuple(map(freeze, vars(command).values()))
+
+
+class Turn:
+    """`turn` for uncompiled code."""
+
+    def __init__(self, program: "Interpreted", me: Any) -> None:
+        stage = program.stage
+        self._program, self._me = program, me
+        self._view: View | None = None
+        self.time, self.random, self.globals = stage.time, stage.random, program.globals
+
+    @property
+    def view(self) -> View:
+        if self._view is None:
+            space = self._program.plan.space
+            self._view = View(space, self._me.position, self._program.everyone, self._program.one)
+        return self._view
+
+    def send(self, to: int, command: Command) -> None:
+        stage = self._program.stage
+        stage.post.send_boxed(stage.history, stage.row, operator.index(to), box(command))
+
+    def spawn(self, **fields: Any) -> int:
+        stage, plan = self._program.stage, self._program.plan
+        known = {"velocity": VELOCITY, **plan.model.player._fields}
+        given = fill(plan.model.player.__name__, known, fields)
+        values = {name: coerce(known[name], value) for name, value in given.items()}
+        rich = tuple(freeze(values[name]) for name in plan.schema.rich)
+        stage.make_nursery_room(1)
+        plan.schema.write(stage.nursery[stage.births], values)
+        if rich:
+            stage.rich_nursery.append(rich)
+        return conceive(stage)
+
+
+class Interpreted:
+    """The three loops that run a model's own code: `act`, `apply` and `measure`."""
+
+    def __init__(self, plan: Plan, stage: Stage, tally: Tally, kinds: dict[int, Any]) -> None:
+        self.plan, self.stage, self.tally, self._kinds = plan, stage, tally, kinds
+        self.globals: Globals | None = None
+        self._proxies = Proxies(plan)
+        self._store = Store(stage.history.records, stage.history.rich)
+
+    @property
+    def store(self) -> Store:
+        history = self.stage.history
+        if self._store.words is not history.records:
+            self._store = Store(history.records, history.rich)
+        return self._store
+
+    def everyone(self) -> list[Any]:
+        lookout, store, seen = self.stage.lookout, self.store, self._proxies.seen
+        look(lookout, self.stage.place)
+        return [seen(store, i) for i in lookout.entries[lookout.seen[: lookout.count]].tolist()]
+
+    def one(self, id: int) -> Any:
+        index = seen_record(self.stage.history, self.stage.row, operator.index(id))
+        return None if index == UNSEEN else self._proxies.seen(self.store, index)
+
+    def act(self) -> None:
+        """Run every player's mechanisms."""
+        while next_player(self.stage):
+            self.act_once()
+
+    def act_once(self) -> None:
+        me = self._me()
+        turn, label = Turn(self, me), ""
+        for number, mechanism in enumerate(self.plan.mechanisms):
+            if begin_mechanism(self.stage, number, mechanism.stream, mechanism.is_dilated):
+                label = mechanism.label
+                self._run(label, me, mechanism.function, self.plan.model, me, turn)
+                self._vet(label, me)
+        self._run(label, me, commit, me)
+
+    def apply(self) -> None:
+        """Apply every command that has arrived."""
+        targets: dict[int, Any] = {}  # Freezing once for each target keeps a busy inbox linear.
+        labels = {}
+        while next_command(self.stage):
+            row = self.stage.row
+            if row not in targets:
+                targets[row] = self._me()
+            labels[row] = self.apply_once(targets[row])
+        for row, me in targets.items():
+            self._run(labels[row], me, commit, me)
+
+    def apply_once(self, me: Any = None) -> str:
+        """Apply the present command, and return its name."""
+        post, me = self.stage.post, me or self._me()
+        words = post.arrived[post.order[self.stage.place]]
+        x, y, z = words[_ORIGIN : _ORIGIN + 3].view(np.float64).tolist()
+        sent = Sent(int(words[_SENDER]), int(words[_TIME]), (int(x), int(y), int(z)))
+        command = self._unpack(words)
+        label = f"{type(command).__name__}.apply"
+        self._run(label, me, command.apply, me, sent)
+        self._vet(label, me)
+        return label
+
+    def measure(self) -> None:
+        """Tally every living player with its measures."""
+        while next_living(self.tally):
+            self.measure_once()
+
+    def measure_once(self) -> None:
+        tally, schema = self.tally, self.plan.measures
+        me = self._proxies.seen(self.store, tally.history.index(tally.row, 0))
+        for name, field in schema.fields.items():
+            label = f"{self.plan.name}.{name}"
+            value = self._run(label, me, getattr(self.plan.model, name), me)
+            value = self._run(label, me, coerce, field, value)
+            if any(map(math.isnan, value)) if field.kind is Vec else math.isnan(value):
+                raise ModelError(f"{label} gave NaN for player {me.id} at turn {me.time}")
+            schema.column(tally.measures[0], name)[...] = value
+        add_player(tally)
+
+    def _me(self) -> Any:
+        history = self.stage.history
+        return self._proxies.me(self.store, history.index(self.stage.row, history.depth))
+
+    def _unpack(self, words: NDArray[np.int64]) -> Command:
+        if words[_KIND] == BOXED:
+            kind, values = self.stage.post.boxes.pop(int(words[Envelope.words]))
+            fields = dict(zip(kind._fields, map(thaw, values), strict=True))
+        else:
+            kind = self._kinds[int(words[_KIND])]
+            fields = Schema(kind._fields.values(), Envelope.words).read(words)
+        command: Command = object.__new__(kind)
+        vars(command).update(fields)
+        return command
+
+    def _run(self, label: str, me: Any, function: Callable[..., Any], *args: Any) -> Any:
+        try:
+            return function(*args)
+        except (Exception, SystemExit) as error:
+            raise blame(label, f"for player {me.id} at turn {me.time}", error) from None
+
+    def _vet(self, label: str, me: Any) -> None:
+        stage, c = self.stage, self.plan.space.c
+        if all_lawful(stage):
+            return
+        draft = stage.history.records.reshape(-1, stage.history.width)[me._index]
+        children = stage.nursery[stage.births_before : stage.births]
+        for number, record in enumerate([draft, *children]):
+            who = f"a child of player {me.id}" if number else f"player {me.id}"
+            values = self.plan.schema.read(record)
+            for name, value in values.items():
+                if np.isnan(value).any():
+                    raise ModelError(f"{label} gave {who} NaN in {name} at turn {me.time}")
+            if not (speed := values["velocity"].length()) < c:
+                raise ModelError(
+                    f"{label} gave {who} speed {speed:.6g} at turn {me.time}; "
+                    f"it must stay below c = {c}"
+                )

@@ -1,0 +1,183 @@
+"""Commands in flight (rules 6 and 10). Each waits in the chunk that owns its target."""
+
+import itertools
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsim.engine.history import History, resized
+from distsim.engine.records import Record, Schema
+from distsim.interface.fields import Field
+from distsim.interface.random import mix
+from distsim.native import Ints, Struct, copy_words, inline, kernel, rows_of, words_of
+from distsim.spacetime.space import cube_of
+from distsim.vec import Vec
+
+BOXED = 0  # The kind of a command kept as a Python object, whose one word of content is its handle.
+
+
+class Envelope(Struct):
+    """A command's header. Its fields follow."""
+
+    target: int
+    row: int  # The target's row here, or -1 if the chunk does not own it.
+    kind: int
+    sender: int
+    time: int
+    origin: Vec
+    group: int
+
+    @property
+    def cube(self) -> tuple[int, int, int]:
+        return int(self.origin.x), int(self.origin.y), int(self.origin.z)
+
+
+Envelopes = Annotated[NDArray[np.int64], rows_of(Envelope)]
+envelope = Schema(Field(name, kind) for name, kind in Envelope.__annotations__.items())
+
+
+class Post(Struct):
+    seed: int
+    width: int
+    room: int  # One more envelope is allocated, to take the writes that do not fit.
+    count: int
+    flying: Envelopes
+    arrived_count: int
+    arrived: Envelopes
+    ranks: Ints  # With `shuffles`, the sorting keys of `arrived`.
+    shuffles: Ints
+    order: Ints
+    sent: int
+    applied: int
+
+    def __init__(self, seed: int, content_words: int) -> None:
+        self.seed, self.width = seed, Envelope.words + max(content_words, 1)
+        self.flying = np.empty((0, self.width), np.int64)
+        self.boxes: dict[int, Any] = {}
+        self._handles = itertools.count()
+        self.make_room(1)
+
+    def reserve(self, sender: Record, target: int, kind: int) -> Envelope:
+        """Address a new envelope. If `count` then exceeds `room`, it is lost: see `Stage`."""
+        new = self.flying[min(self.count, self.room)]
+        self.count += 1
+        new.target, new.kind, new.sender, new.time = target, kind, sender.id, sender.time
+        new.origin, new.group = cube_of(sender.position), sender.group
+        return new
+
+    def make_room(self, extra: int) -> None:
+        if self.count + extra > self.room:
+            self.room = max(2 * (self.count + extra), 64)
+            self.flying = resized(self.flying[: self.count], self.room + 1)
+            self.arrived = np.empty_like(self.flying)
+            self.ranks, self.shuffles = np.empty((2, self.room), np.int64)
+
+    def box(self, command: Any) -> int:
+        handle = next(self._handles)
+        self.boxes[handle] = command
+        return handle
+
+    def send_boxed(self, history: History, row: int, target: int, command: Any) -> None:
+        self.make_room(1)
+        _send_boxed(self, history, row, target, self.box(command))
+
+    def sort_arrivals(self, history: History) -> int:
+        """Take out the commands that are due this turn, in rule 10's order, and count them."""
+        count = _separate(self, history) if self.count else 0
+        self.arrived_count = count
+        if count:
+            # Stable, so one sender's commands keep their order. Different targets may interleave.
+            self.order = np.lexsort((self.shuffles[:count], self.ranks[:count]))
+        return count
+
+    def forget_dropped(self) -> None:
+        """Let go of the boxed commands that are no longer in flight."""
+        if len(self.boxes) > 2 * self.count:
+            handles = _handles_in(self.flying[: self.count])
+            self.boxes = {handle: self.boxes[handle] for handle in handles}
+
+    def boxed_in(self, envelopes: NDArray[np.int64]) -> list[Any]:
+        """The objects that these envelopes need with them when they leave this chunk."""
+        return [self.boxes[handle] for handle in _handles_in(envelopes)]
+
+    def take(self, leaving: NDArray[np.bool_]) -> NDArray[np.int64]:
+        """Remove and return some of the envelopes in flight."""
+        flying = self.flying[: self.count]
+        taken = flying.compress(leaving, axis=0)
+        if len(taken):
+            self.count -= len(taken)
+            self.flying[: self.count] = flying.compress(~leaving, axis=0)
+        return taken
+
+    def accept(self, history: History, offered: NDArray[np.int64], boxed: list[Any]) -> None:
+        """Keep those of the offered commands whose target this chunk owns."""
+        rows = history.roster.rows_of(envelope.column(offered, "target"))
+        kept = (rows >= 0) & history.roster.mine[rows]
+        self.make_room(int(kept.sum()))
+        new = self.flying[self.count : self.count + kept.sum()]
+        new[:] = offered[kept]
+        envelope.column(new, "row")[:] = rows[kept]
+        wanted = itertools.compress(boxed, kept[_is_boxed(offered)])
+        new[_is_boxed(new), Envelope.words] = [self.box(command) for command in wanted]
+        self.count += len(new)
+
+
+def _is_boxed(envelopes: NDArray[np.int64]) -> NDArray[np.bool_]:
+    return np.asarray(envelope.column(envelopes, "kind") == BOXED)
+
+
+def _handles_in(envelopes: NDArray[np.int64]) -> list[int]:
+    return list(envelopes[_is_boxed(envelopes), Envelope.words].tolist())
+
+
+@kernel
+def _send_boxed(post: Post, history: History, row: int, target: int, handle: int) -> None:
+    words_of(post.reserve(history.record(row, 0), target, BOXED))[_CONTENT] = handle
+
+
+_CONTENT = Envelope.words
+
+
+@inline
+def _is_due(history: History, command: Envelope) -> bool:
+    target, age = history.draft(command.row), history.time - command.time
+    if age == 0:
+        return target.group == command.group and cube_of(target.position) == command.origin
+    return age >= history.space.delay(command.origin, cube_of(target.position))
+
+
+@kernel
+def _separate(post: Post, history: History) -> int:
+    roster, kept, arrived = history.roster, 0, 0
+    for i in range(post.count):
+        command = post.flying[i]
+        is_new = command.time == history.time
+        if is_new:
+            post.sent += 1
+            row = roster.row_of(command.target)
+            command.row = row if row >= 0 and roster.mine[row] else -1
+        if command.row < 0:
+            if not is_new:  # It found no owner at the barrier.
+                continue
+        elif not is_awaited(history, command):
+            continue
+        elif _is_due(history, command):
+            copy_words(post.arrived[arrived], command, post.width)
+            post.ranks[arrived] = -1 if is_new else command.time
+            occasion = mix(mix(mix(post.seed, -1), command.time), command.target)
+            post.shuffles[arrived] = mix(occasion, command.sender)
+            arrived += 1
+            continue
+        if kept != i:
+            copy_words(post.flying[kept], command, post.width)
+        kept += 1
+    post.count = kept
+    return arrived
+
+
+@inline
+def is_awaited(history: History, command: Envelope) -> bool:
+    """Whether the target lives. The row of a dead one may have gone to another player."""
+    target = history.draft(command.row)
+    return history.roster.mine[command.row] and target.id == command.target and target.alive

@@ -1,0 +1,99 @@
+"""Adds up a chunk's living players exactly, in the form that `Totals` reads."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from distsim.engine.history import History
+from distsim.engine.plan import Plan
+from distsim.engine.records import Record, Records
+from distsim.interface.totals import BINS, GREATEST, LEAST, POINT
+from distsim.native import Flags, Ints, Struct, inline, kernel, words_of
+
+_ROW = BINS + 2
+_DIGIT = 2**32 - 1
+_MAGNITUDE = 2**63 - 1
+
+
+class Tally(Struct):
+    history: History
+    count: int
+    place: int
+    row: int
+    me: Record
+    measures: Records  # One row: the present player's measures.
+    field_count: int  # The first columns are words of the record, the rest of `measures`.
+    column_count: int
+    column_words: Ints
+    is_float: Flags
+    sums: Ints
+
+    def __init__(self, plan: Plan, history: History) -> None:
+        columns = plan.schema.scalars(plan.totalled)
+        self.history, self.field_count = history, len(columns)
+        columns += plan.measures.scalars(plan.measures.fields)
+        self.column_count = len(columns)
+        self.column_words = np.array([word for word, _ in columns], np.int64)
+        self.is_float = np.array([is_float for _, is_float in columns])
+        self.measures = np.zeros((1, plan.measures.width), np.int64)
+        self.sums = np.zeros((len(columns), _ROW), np.int64)
+        self._empty = self.sums.copy()
+        self._empty[:, LEAST], self._empty[:, GREATEST] = _MAGNITUDE, ~_MAGNITUDE
+
+    def reset(self) -> None:
+        self.sums[:], self.count, self.place = self._empty, 0, -1
+
+    def result(self) -> tuple[int, NDArray[np.int64]]:
+        return self.count, self.sums.copy()
+
+
+@kernel
+def next_living(tally: Tally) -> bool:
+    """Step to the next living player that the chunk owns. False after the last."""
+    roster = tally.history.roster
+    while tally.place + 1 < roster.owned_count:
+        tally.place += 1
+        tally.row = roster.owned[tally.place]
+        tally.me = tally.history.record(tally.row, 0)
+        if tally.me.alive:
+            return True
+    return False
+
+
+@inline
+def _add(sums: Ints, first: int, word: int, is_float: bool) -> None:
+    """Add one value as `whole * 2 ** (power - POINT)`, spread over three 32-bit digits."""
+    whole, power, key = word, POINT, word
+    if is_float:
+        exponent, sign = word >> 52 & 0x7FF, word >> 63
+        whole = (word & (2**52 - 1)) | (2**52 if exponent else 0)
+        whole, power = (whole ^ sign) - sign, max(exponent - 1, 0)
+        key = word ^ (sign & _MAGNITUDE)
+    digit, shift = first + (power >> 5), power & 31
+    upper = whole >> (32 - shift)
+    sums[digit] += whole << shift & _DIGIT
+    sums[digit + 1] += upper & _DIGIT
+    sums[digit + 2] += upper >> 32
+    sums[first + LEAST] = min(sums[first + LEAST], key)
+    sums[first + GREATEST] = max(sums[first + GREATEST], key)
+
+
+@kernel
+def add_player(tally: Tally) -> bool:
+    """Add the present player and its measures. False if a measure is NaN."""
+    sums, words, is_float, lawful = tally.sums, tally.column_words, tally.is_float, True
+    fields, measures = words_of(tally.me), words_of(tally.measures[0])
+    for column in range(tally.field_count):
+        _add(sums, column * _ROW, fields[words[column]], is_float[column])
+    for column in range(tally.field_count, tally.column_count):
+        word = measures[words[column]]
+        lawful &= not is_float[column] or word & _MAGNITUDE <= 0x7FF << 52
+        _add(sums, column * _ROW, word, is_float[column])
+    tally.count += 1
+    return lawful
+
+
+@kernel
+def add_everyone(tally: Tally) -> None:
+    """The whole tally of a model that has no measures."""
+    while next_living(tally):
+        add_player(tally)

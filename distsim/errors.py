@@ -1,0 +1,67 @@
+"""What distsim raises, and the wording that its messages share."""
+
+import difflib
+import linecache
+import traceback
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+
+
+class InputError(ValueError):
+    """A parameter, option, file or model definition is wrong."""
+
+
+class ModelError(RuntimeError):
+    """The model's own code raised an exception or broke a rule during a run."""
+
+    def __init__(self, message: str, frames: tuple[tuple[str, int, str], ...] = ()) -> None:
+        super().__init__(message, frames)
+
+    def __str__(self) -> str:
+        # Lines are looked up only now: a worker may not have the user's file or notebook.
+        message, frames = self.args
+        lines = [message]
+        if frames:
+            lines.append("Traceback of the model (most recent call last):")
+        for file, line, function in frames:
+            lines.append(f'  File "{file}", line {line}, in {function}')
+            if text := linecache.getline(file, line).strip():
+                lines.append(f"    {text}")
+        return "\n".join(lines)
+
+
+class RunError(RuntimeError):
+    """The machinery around a run failed: a full disk, or workers that keep dying."""
+
+
+def blame(culprit: str, occasion: str, error: BaseException) -> ModelError:
+    """Wrap an exception from the user's code, keeping their frames and dropping the engine's."""
+    frames = tuple(
+        (frame.filename, frame.lineno or 0, frame.name)
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not _is_engine(Path(frame.filename))
+    )
+    return ModelError(f"{culprit} failed {occasion}: {type(error).__name__}: {error}", frames)
+
+
+def _is_engine(file: Path) -> bool:
+    return file.is_relative_to(_PACKAGE) and not file.is_relative_to(_PACKAGE / "models")
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, then all of them."""
+    names = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}Choose from: {', '.join(names) or '(none)'}"
+
+
+def require_whole(name: str, value: object, least: int, most: int = 2**63 - 1) -> int:
+    """Return an option as an int, or raise InputError if it is not a whole number in range."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if value.__index__() > most:
+        raise InputError(f"{name} must be at most {most:,}, not {value!r}")
+    return value.__index__()

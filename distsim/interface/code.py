@@ -1,0 +1,227 @@
+"""Finds all the user's code that a model reaches, to hash it, ship it, and name its classes."""
+
+import contextlib
+import functools
+import hashlib
+import io
+import pickle
+import site
+import sys
+import sysconfig
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from distsim.errors import InputError
+from distsim.interface.frozen import in_order
+from distsim.interface.model import HOOKS, Model, parameters_of
+from distsim.native.references import names_in, references
+
+_ENGINE = Path(__file__).parents[1]
+_INSTALLED = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+)
+
+
+@functools.cache
+def _is_library_file(file: str) -> bool:
+    return any(Path(file).is_relative_to(folder) for folder in (*_INSTALLED, _ENGINE))
+
+
+def _is_library(module: str) -> bool:
+    file = getattr(sys.modules.get(module), "__file__", None)
+    if module == "__main__":
+        return False
+    return _is_library_file(file) if file else module.partition(".")[0] in sys.stdlib_module_names
+
+
+class Code:
+    """The classes, functions and variables that a model reaches, libraries aside.
+
+    With `per_player`, only what mechanisms, measures and commands can reach is covered, and no
+    parameter's value, so that `fingerprint` changes just when compiled code would.
+    """
+
+    def __init__(self, model: Model, per_player: bool = False) -> None:
+        self.classes: dict[str, type] = {}
+        self.modules: set[str] = set()
+        self.files: set[str] = set()
+        self.variables: dict[str, str] = {}  # A hash of the value of each, by name.
+        home = type(model).__module__
+        self._package = "distsim.models" if home.startswith("distsim.") else home.partition(".")[0]
+        self._ignored = {*HOOKS, *model._fields, "_fields"} if per_player else set()
+        self._seen: dict[int, Any] = {}
+        self._definitions: list[str] = []
+        self._describe(type(model))
+        for name, value in parameters_of(model).items():
+            if callable(value) or not per_player:
+                self._definitions.append(f"{name}={self._variable(name, value)}")
+        self.fingerprint = _hash(repr(self._definitions).encode())
+
+    def owns(self, value: Any) -> bool:
+        """Whether a function, class or module is the user's own, not a library's."""
+        module = value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
+        return f"{module}.".startswith(f"{self._package}.") or not _is_library(module)
+
+    def _describe(self, value: Any) -> str:
+        value = getattr(value, "py_func", value) if callable(value) else value
+        if isinstance(value, types.FunctionType | type):
+            return self._definition(value)
+        if isinstance(value, types.CodeType):
+            shape = (value.co_argcount, value.co_kwonlyargcount, value.co_flags & 0xF)
+            parts = (value.co_code, value.co_exceptiontable, value.co_consts, value.co_names)
+            return self._describe((*shape, *parts, value.co_varnames, value.co_freevars))
+        if value is None or isinstance(value, int | float | complex | str | bytes):
+            return repr(value)
+        if isinstance(value, types.ModuleType):
+            return value.__name__
+        if isinstance(value, property | staticmethod | classmethod):
+            return self._describe(value.fget if isinstance(value, property) else value.__func__)
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            return f"{value.dtype}{value.shape}{_hash(value.tobytes())}"
+        with self._visiting(value) as first:
+            return f"{self._describe(type(value))}({self._contents(value)})" if first else "cycle"
+
+    def _contents(self, value: Any) -> str:
+        if isinstance(value, dict):
+            value = list(value.items())
+        elif isinstance(value, set | frozenset):
+            value = in_order(value)
+        elif isinstance(value, functools.partial):
+            value = (value.func, value.args, value.keywords)
+        elif hasattr(value, "__wrapped__"):
+            value = (value.__wrapped__,)
+        elif hasattr(value, "__origin__") or isinstance(value, types.UnionType):
+            value = (repr(value), *getattr(value, "__args__", ()))
+        elif self.owns(type(value)) and hasattr(value, "__dict__") and not isinstance(value, tuple):
+            value = (vars(value),)
+        if isinstance(value, list | tuple):
+            return ",".join(map(self._describe, value))
+        try:
+            return _hash(pickle.dumps(value))
+        except Exception:  # A lock or a file, say. No compiled code can depend on it.
+            return ""
+
+    @contextlib.contextmanager
+    def _visiting(self, value: Any) -> Iterator[bool]:
+        first = id(value) not in self._seen
+        self._seen[id(value)] = value
+        yield first
+        if first:
+            del self._seen[id(value)]
+
+    def _definition(self, value: Any) -> str:
+        name = f"{value.__module__}.{value.__qualname__}"
+        if not self.owns(value):
+            return name
+        if id(value) not in self._seen:
+            self._seen[id(value)] = (value, len(self._definitions))
+            self._definitions.append(name)
+            self.modules.add(value.__module__)
+            if isinstance(value, type):
+                self.classes.setdefault(name, value)
+                self._definitions.append(self._class(value))
+            else:
+                self.files.add(value.__code__.co_filename)
+                self._definitions.append(self._function(value))
+        return f"{name}#{self._seen[id(value)][1]}"
+
+    def _class(self, cls: type) -> str:
+        ignored = self._ignored if issubclass(cls, Model) else ()
+        members = {
+            name: self._variable(f"{cls.__name__}.{name}", member)
+            for name, member in sorted(vars(cls).items())
+            if name not in ignored and (not name.startswith("__") or hasattr(member, "__code__"))
+        }
+        return f"{self._describe(cls.__bases__)}{members}"
+
+    def _function(self, function: Any) -> str:
+        used = sorted(set(names_in(function.__code__)))
+        outside = [self._named(name, value, used) for name, value in references(function).items()]
+        defaults = (function.__defaults__, function.__kwdefaults__)
+        inside = self._variable(f"a default argument of {function.__name__}", defaults)
+        return f"{self._describe(function.__code__)}{inside}{outside}"
+
+    def _named(self, name: str, value: Any, used: list[str], depth: int = 0) -> str:
+        """A reference; of a module, those attributes that the function may be using."""
+        if not isinstance(value, types.ModuleType):
+            return self._variable(name, value)
+        if self.owns(value):
+            self.modules.add(value.__name__)
+        inner = [
+            self._named(f"{name}.{attribute}", item, used, depth + 1)
+            for attribute in used
+            if depth < 4
+            and (item := vars(value).get(attribute)) is not None
+            and (self.owns(value) or isinstance(item, int | float | tuple))
+        ]
+        return f"{value.__name__}{inner}"
+
+    def _variable(self, name: str, value: Any) -> str:
+        description = self._describe(value)
+        if not callable(value):
+            self.variables[name] = _hash(description.encode())
+        return description
+
+    def ship(self, value: Any) -> bytes:
+        """Pickle a value along with the user's code, for a process that cannot import it."""
+        registered = cloudpickle.list_registry_pickle_by_value()
+        names = self.modules & sys.modules.keys() - registered - {"__main__"}
+        modules = [sys.modules[name] for name in names if not _is_library(name)]
+        try:
+            for module in modules:
+                cloudpickle.register_pickle_by_value(module)
+            return bytes(cloudpickle.dumps(value))
+        except (TypeError, pickle.PicklingError) as error:
+            raise InputError(f"the model uses something that cannot be pickled: {error}") from None
+        finally:
+            for module in modules:
+                cloudpickle.unregister_pickle_by_value(module)
+
+    def pack(self, value: Any) -> bytes:
+        """Pickle a value for a process that already has this code. Classes go by name."""
+        stream = io.BytesIO()
+        _Packer(stream, self.classes).dump(value)
+        return stream.getvalue()
+
+    def unpack(self, packed: bytes) -> Any:
+        """The inverse of `pack`."""
+        return _Unpacker(io.BytesIO(packed), self.classes).load()
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def model_class(name: str) -> type:
+    """Stands, in a packed value, for a class of the model. Checkpoints hold this function's name."""
+    raise pickle.UnpicklingError(f"the model no longer has the class {name}")
+
+
+class _Packer(cloudpickle.Pickler):
+    def __init__(self, stream: io.BytesIO, classes: dict[str, type]) -> None:
+        super().__init__(stream, protocol=5)
+        self._names = {cls: name for name, cls in classes.items()}
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type) and value in self._names:
+            return model_class, (self._names[value],)
+        return super().reducer_override(value)
+
+
+class _Unpacker(pickle.Unpickler):
+    def __init__(self, stream: io.BytesIO, classes: dict[str, type]) -> None:
+        super().__init__(stream)
+        self._classes = classes
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if found is model_class:
+            return lambda name: self._classes.get(name) or model_class(name)
+        return found

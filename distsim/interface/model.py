@@ -1,0 +1,151 @@
+"""The model: parameters, a set-up, mechanisms, and hooks."""
+
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, TypeVar, dataclass_transform
+
+from distsim.errors import InputError, suggest
+from distsim.interface.fields import REQUIRED, Field, declared_fields, inherited_fields
+from distsim.interface.parameters import conform
+from distsim.interface.player import Globals, Player, show_call
+from distsim.interface.totals import Totals
+from distsim.interface.world import World
+from distsim.spacetime.space import BOUNDARIES
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+MAX_SIZE = 1_000_000  # Three cube coordinates must fit one 63-bit sorting key.
+MIN_GROUP_EDGE = 1e-6  # So must the three of a group.
+MIN_C = 1e-9  # Keeps every delay exact in a float.
+HOOKS = ("setup", "report", "update_globals", "stop")
+
+
+def _mark(function: F, role: str, arguments: tuple[str, ...]) -> F:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        name = function.__qualname__
+        raise InputError(f"@ds.{role} {name} must take ({', '.join(arguments)})") from None
+    vars(function)["_role"] = role
+    return function
+
+
+def regular(function: F) -> F:
+    """Mark a method `(self, me, turn)` as a mechanism that runs every turn."""
+    return _mark(function, "regular", ("self", "me", "turn"))
+
+
+def dilated(function: F) -> F:
+    """Mark a method `(self, me, turn)` as a mechanism that runs once per turn of proper time."""
+    return _mark(function, "dilated", ("self", "me", "turn"))
+
+
+def measure(function: F) -> F:
+    """Mark a method `(self, me)` as a number (or a `Vec`, if so annotated) that totals can use."""
+    return _mark(function, "measure", ("self", "me"))
+
+
+@dataclass_transform(kw_only_default=True)
+class Model:
+    """A universe and its rules. Subclass it: typed fields become parameters.
+
+    Raises InputError for an unknown parameter or a bad value.
+    """
+
+    player: ClassVar[type[Player]] = Player
+    globals: ClassVar[type[Globals]] = Globals
+    compiled: ClassVar[bool] = False
+    _fields: ClassVar[dict[str, Field]]
+    _roles: ClassVar[dict[str, str]] = {}  # Marked methods, in order of definition.
+
+    size: tuple[int, int, int] = (10, 10, 10)
+    c: float = 1.0
+    boundary: str = "reflect"
+    group_edge: float = 0.01
+    sight: float | None = None
+
+    def __init_subclass__(cls) -> None:
+        fields = declared_fields(cls, inherited_fields(cls), {*HOOKS, "seed", "turn"})
+        cls._fields = {
+            name: field._replace(kind=Model._fields.get(name, field).kind)
+            for name, field in fields.items()
+            if name not in ("player", "globals", "compiled")
+        }
+        names = dict.fromkeys(name for base in reversed(cls.__mro__) for name in vars(base))
+        roles = {name: getattr(getattr(cls, name, None), "_role", None) for name in names}
+        cls._roles = {name: role for name, role in roles.items() if role}
+
+    def __init__(self, **parameters: Any) -> None:
+        model = type(self).__name__
+        for name in parameters:
+            if name not in self._fields:
+                raise InputError(
+                    f"{model} has no parameter {name!r}. {suggest(name, self._fields)}"
+                )
+        for name, field in self._fields.items():
+            value = parameters.get(name, field.default)
+            if value is REQUIRED:
+                raise InputError(f"{model} needs a value for {name!r}, which has no default")
+            try:
+                vars(self)[name] = _checked(field, value)
+            except ValueError as expected:
+                raise InputError(f"{model}: {name} must be {expected}, not {value!r}") from None
+        for name, base in (("player", Player), ("globals", Globals)):
+            if base not in getattr(getattr(self, name), "__mro__", ()):
+                raise InputError(f"{model}.{name} must be a subclass of ds.{base.__name__}")
+
+    def setup(self, world: World) -> None:
+        """Add the starting players."""
+
+    def report(self, totals: Totals) -> Mapping[str, Any]:
+        """Name this turn's metrics."""
+        return {"players": totals.count}
+
+    def update_globals(self, globals: Any, totals: Totals) -> None:
+        """Change the globals, from totals old enough that their light has reached everyone."""
+
+    def stop(self, totals: Totals) -> bool:
+        """Return True to end the run at this turn."""
+        return False
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(
+            f"a model is read-only, as every worker has a copy: make {name!r} a parameter, "
+            "a player's field or a global"
+        )
+
+    def __repr__(self) -> str:
+        return show_call(self)
+
+
+Model._fields = declared_fields(Model, {})
+
+
+def _checked(field: Field, value: Any) -> Any:
+    name = field.name
+    if name == "size" and isinstance(value, numbers.Real):
+        value = (value,) * 3
+    value = conform(field.kind, value)
+    if name == "size" and not all(1 <= edge <= MAX_SIZE for edge in value):
+        raise ValueError(f"from 1 to {MAX_SIZE:,} cubes on each axis")
+    if name == "c" and not value >= MIN_C:
+        raise ValueError(f"positive (at least {MIN_C}), or inf")
+    if name == "boundary" and value not in BOUNDARIES:
+        raise ValueError(f"one of {', '.join(BOUNDARIES)}")
+    if name == "group_edge" and not MIN_GROUP_EDGE <= value <= 1:
+        raise ValueError(f"from {MIN_GROUP_EDGE} to 1")
+    if name == "sight" and value is not None and value < 0:
+        raise ValueError("0 or more, or None for unlimited sight")
+    return None if name == "sight" and value == math.inf else value
+
+
+def methods_with_role(model: Model, role: str) -> list[str]:
+    """The names of a model's `regular`, `dilated` or `measure` methods, in order of definition."""
+    return [name for name, marked in model._roles.items() if marked == role]
+
+
+def parameters_of(model: Model) -> dict[str, Any]:
+    """Every parameter's value."""
+    return {name: getattr(model, name) for name in model._fields}

@@ -1,0 +1,112 @@
+"""The universe before turn 0, as `Model.setup` fills it."""
+
+import collections.abc
+from typing import Any, get_origin
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from distsim.errors import InputError
+from distsim.interface.fields import Field, fill
+from distsim.interface.frozen import freeze
+from distsim.interface.player import Player
+from distsim.vec import Vec
+
+POSITION, VELOCITY = Field("position", Vec), Field("velocity", Vec, Vec(0, 0, 0))
+_SEQUENCE = (list, tuple, np.ndarray)
+
+
+class World:
+    """Collects the starting players. `random` is a NumPy Generator made from the run's seed."""
+
+    def __init__(self, player: type[Player], size: tuple[int, ...], c: float, seed: int) -> None:
+        self.random = np.random.default_rng(seed)
+        self._player, self._size, self._c = player, size, c
+        self._batches: list[dict[str, NDArray[Any]]] = []
+        self._count = 0
+
+    def add(
+        self, position: ArrayLike, velocity: ArrayLike = (0.0, 0.0, 0.0), **fields: Any
+    ) -> NDArray[np.int64]:
+        """Add players, and return their ids. Give one value for each player, or one for all.
+
+        Raises InputError for an unknown field, a NaN, a position outside the box, or a speed at
+        or above c.
+        """
+        try:
+            values = fill(self._player.__name__, self._player._fields, fields)
+        except TypeError as error:
+            raise InputError(str(error)) from None
+        given = [(POSITION, position), (VELOCITY, velocity)]
+        given += [(self._player._fields[name], value) for name, value in values.items()]
+        batch = {f.name: _numbers(f, value) for f, value in given if not f.is_rich}
+        lengths = {
+            f.name: len(batch[f.name])
+            for f, _ in given
+            if not f.is_rich and batch[f.name].ndim == (2 if f.kind is Vec else 1)
+        }
+        if len(set(lengths.values())) > 1:
+            raise InputError(f"world.add was given different numbers of players: {lengths}")
+        count = next(iter(lengths.values()), 1)
+        for field, value in given:
+            if field.is_rich:
+                several = bool(lengths) and field.name in fields
+                batch[field.name] = _objects(field, value, count, several)
+            else:
+                shape = (count, 3) if field.kind is Vec else (count,)
+                batch[field.name] = np.broadcast_to(batch[field.name], shape)
+        self._check(batch)
+        self._batches.append(batch)
+        self._count += count
+        return np.arange(self._count - count, self._count)
+
+    def _check(self, batch: dict[str, NDArray[Any]]) -> None:
+        for name, values in batch.items():
+            if values.dtype == np.float64 and np.isnan(values).any():
+                player = self._count + np.argwhere(np.isnan(values))[0][0]
+                raise InputError(f"player {player} starts with NaN in {name}")
+        position = batch["position"]
+        for row in np.flatnonzero(((position < 0) | (position >= self._size)).any(axis=1))[:1]:
+            raise InputError(
+                f"player {self._count + row} starts at {tuple(position[row].tolist())}, outside "
+                f"the box; each coordinate must be at least 0 and below size = {self._size}"
+            )
+        x, y, z = batch["velocity"].T
+        speed = np.sqrt(x * x + y * y + z * z)
+        for row in np.flatnonzero(speed >= self._c)[:1]:
+            raise InputError(
+                f"player {self._count + row} starts with speed {speed[row]:.6g}; "
+                f"it must stay below c = {self._c}"
+            )
+
+
+def _numbers(field: Field, value: Any) -> NDArray[Any]:
+    expected = "three numbers" if field.kind is Vec else f"one {field.kind.__name__}"
+    problem = f"{field.name} takes {expected}, for all players or for each"
+    try:
+        given = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{problem}; its rows differ in length") from None
+    if field.kind is Vec and given.shape == (0,):
+        given = given.reshape(0, 3)
+    fits = given.ndim in (1, 2) and given.shape[-1] == 3 if field.kind is Vec else given.ndim < 2
+    if not fits or given.dtype.kind not in "biuf":
+        raise InputError(f"{problem}, not values of type {given.dtype} in shape {given.shape}")
+    with np.errstate(invalid="ignore"):
+        array = given.astype({bool: np.bool_, int: np.int64}.get(field.kind, np.float64))
+    if field.kind in (bool, int) and (array != given).any():
+        raise InputError(f"{problem}, not {given[array != given].flat[0]}")
+    return array
+
+
+def _objects(field: Field, value: Any, count: int, several: bool) -> NDArray[np.object_]:
+    """A sequence gives one value to each player, unless it is itself a value for this field."""
+    each = several and isinstance(value, _SEQUENCE)
+    if each and (get_origin(field.kind) or field.kind) in (*_SEQUENCE, collections.abc.Sequence):
+        each = len(value) == count and all(isinstance(item, _SEQUENCE) for item in value)
+    if each and len(value) != count:
+        raise InputError(f"{field.name} has {len(value)} values for {count} players")
+    if each and isinstance(value, np.ndarray) and field.kind is not np.ndarray:
+        value = value.tolist()
+    frozen = map(freeze, value) if each else [freeze(value)] * count
+    return np.fromiter(frozen, object, count)

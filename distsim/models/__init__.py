@@ -1,0 +1,1 @@
+from distsim.models.flocking import Flocking

@@ -1,0 +1,38 @@
+"""Numba's extension machinery. The rest of distsim needs only the names exported here."""
+
+from distsim.native.functions import inline, kernel, load_kernels, native
+from distsim.native.structs import (
+    Flags,
+    Floats,
+    Indices,
+    Ints,
+    Rows,
+    Singles,
+    Struct,
+    copy_words,
+    floats_of,
+    prefetch,
+    rows_of,
+    shift_up,
+    words_of,
+)
+
+__all__ = [
+    "Flags",
+    "Floats",
+    "Indices",
+    "Ints",
+    "Rows",
+    "Singles",
+    "Struct",
+    "copy_words",
+    "floats_of",
+    "inline",
+    "kernel",
+    "load_kernels",
+    "native",
+    "prefetch",
+    "rows_of",
+    "shift_up",
+    "words_of",
+]

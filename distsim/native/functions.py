@@ -1,0 +1,68 @@
+"""Decorators that make the engine's functions callable from compiled code."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+from numba.extending import overload
+
+from distsim.native.cache import cached
+from distsim.native.structs import numba_type
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_loaders: list[Callable[[], object]] = []
+
+
+def _register(name: Callable[..., Any], body: Callable[..., Any], **options: Any) -> None:
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    overload(name, jit_options=options, strict=False)(lambda *args, **kwargs: body)
+
+
+def native(function: F) -> F:
+    """Let compiled code call this function. Called from Python, it runs as Python."""
+    _register(function, function)
+    return function
+
+
+def inline(function: F) -> F:
+    """As `native`, for the body of a hot loop: it is always inlined."""
+    _register(function, function, forceinline=True)
+    return function
+
+
+def kernel(function: F) -> F:
+    """As `native`, but it runs compiled when called from Python too, typed by its annotations."""
+    entry: Callable[..., Any] | None = None
+
+    def build() -> Any:
+        parameters = inspect.signature(function).parameters.values()
+        return compile_entry(function, tuple(numba_type(p.annotation) for p in parameters))
+
+    def load() -> Callable[..., Any]:
+        nonlocal entry
+        entry = cached(f"{function.__module__}.{function.__name__}", "the engine", build)
+        return entry
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        return (entry or load())(*args)
+
+    _loaders.append(load)
+    _register(call, function)
+    return cast(F, call)
+
+
+def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
+    """Compile a function for calls from Python. It releases the GIL, so mail keeps arriving."""
+    dispatcher = njit(nogil=True, no_cfunc_wrapper=True)(function)
+    dispatcher.compile(signature)
+    return dispatcher.overloads[signature]
+
+
+def load_kernels() -> None:
+    """Compile or load every kernel now, so that workers started later find them on disk."""
+    for load in _loaders:
+        load()

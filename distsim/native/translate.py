@@ -1,0 +1,175 @@
+"""Compiles a user's plain functions, with every helper they call, and explains any failure."""
+
+import linecache
+import os
+import re
+import types as python
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, get_args
+
+import numpy as np
+from numba import njit, typeof, types
+from numba.core import errors
+
+from distsim.errors import InputError
+from distsim.native.functions import compile_entry
+from distsim.native.references import names_in, references
+from distsim.native.shapes import bundle, recast
+from distsim.native.structs import numba_type
+from distsim.vec import Vec
+
+UNCOMPILED = (
+    "To run it uncompiled, set compiled = False in the model, pass compiled=False, "
+    "or add --no-compiled."
+)
+_ENGINE = os.path.dirname(os.path.dirname(__file__))
+_WHERE = re.compile(r'File "(.+?)", line (\d+)|(?:Raised from|at) (\S+) \((\d+)\)')
+_NOISE = re.compile(r"Failed in \w+ mode|During:|No implementation of|There are \d|- Of which|Overload ")
+
+
+def define(source: str, key: str, **names: Any) -> Any:
+    """The function that generated `source` defines, with `names` as its globals."""
+    namespace = {"bundle": bundle, "recast": recast, "__name__": __name__, **names}
+    defined: dict[str, Any] = {}
+    exec(compile(source, "<distsim>", "exec"), namespace, defined)
+    (function,) = defined.values()
+    function.__qualname__ += f"_{key}"
+    return function
+
+
+def argument(kind: Any, value: Any, keep_tuple: bool) -> tuple[Any, Any] | None:
+    """The Numba type of a parameter and the value to pass, or None if it has no compiled form.
+
+    The type depends on the value as little as it can, so that new values need no new code.
+    """
+    options = set(get_args(kind))
+    if len(options) == 2 and type(None) in options:
+        (inner,) = options - {type(None)}
+        if inner in (bool, int, float, Vec):
+            return types.Optional(numba_type(inner)), value
+    if isinstance(value, list | tuple | np.ndarray) and not keep_tuple and type(value) is not Vec:
+        try:
+            array = np.array(value, int if options - {...} == {int} else None, order="C")
+        except ValueError:
+            return None
+        if array.dtype.kind in "biuf":
+            array.flags.writeable = False
+            return typeof(array), array
+    is_plain = isinstance(value, bool | int | float | str | tuple | None)
+    try:
+        return (typeof(value), value) if is_plain else None
+    except (ValueError, errors.NumbaError):
+        return None
+
+
+class Translator:
+    """Makes compiled twins of a user's functions. The originals are left as they are."""
+
+    def __init__(self, owns: Callable[[Any], bool], key: str) -> None:
+        self._owns, self._key = owns, key
+        self._twins: dict[Any, Any] = {}
+        self._forbidden: dict[Any, str] = {}
+        self._functions: list[Any] = []
+
+    def replace(self, value: Any, function: Any) -> None:
+        """Have compiled code call `function` where the user's calls `value`."""
+        self._twins[value] = self._jit(function)
+
+    def forbid(self, value: Any, reason: str) -> None:
+        """Give the reason to report if compiled code turns out to use this class."""
+        self._forbidden[value.__name__] = f"{value.__name__} {reason}"
+
+    def members(
+        self, cls: type, fields: Collection[str], extra: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """A class's methods, properties and constants, and `extra` functions, for `set_members`."""
+        found = {name: m for base in reversed(cls.__mro__[:-1]) for name, m in vars(base).items()}
+        found = {n: m for n, m in found.items() if n not in fields and not n.startswith("__")}
+        found |= {name: staticmethod(function) for name, function in (extra or {}).items()}
+        members = {name: self._member(f"{cls.__name__}_{name}", m) for name, m in found.items()}
+        return {name: member for name, member in members.items() if member is not None}
+
+    def _member(self, name: str, member: Any) -> Any:
+        if isinstance(member, python.FunctionType):
+            return self._function(member)
+        if isinstance(member, property):
+            return property(self._function(member.fget))
+        if isinstance(member, staticmethod):
+            source = f"def {name}(self, *args): return function(*args)"
+            return self._jit(define(source, self._key, function=self._twin(member.__func__, ())))
+        if isinstance(member, int | float | str | tuple | np.ndarray):
+            source = f"def {name}(self): return value"
+            return property(self._jit(define(source, self._key, value=member)))
+        return None
+
+    def _twin(self, value: Any, used: Collection[str], depth: int = 0) -> Any:
+        if isinstance(value, type):
+            return self._twins.get(value, value)
+        value = getattr(value, "py_func", value) if hasattr(value, "targetoptions") else value
+        if isinstance(value, python.FunctionType) and self._owns(value):
+            return self._function(value)
+        if isinstance(value, python.ModuleType) and self._owns(value) and depth < 4:
+            module = python.ModuleType(value.__name__)
+            for name in vars(value).keys() & used:
+                setattr(module, name, self._twin(vars(value)[name], used, depth + 1))
+            return module
+        return value
+
+    def _function(self, function: Any) -> Any:
+        if function not in self._twins:
+            code, namespace = function.__code__, {"__name__": function.__module__}
+            cells = tuple(python.CellType() for _ in code.co_freevars)
+            twin = python.FunctionType(code, namespace, None, function.__defaults__, cells)
+            twin.__kwdefaults__ = function.__kwdefaults__
+            # Machine code is linked by name, so two versions of a function must not share one.
+            twin.__qualname__ += f"_{self._key}_{len(self._twins)}"
+            self._twins[function] = self._jit(twin)
+            self._functions.append(function)
+            used, outside = names_in(code), references(function)
+            twins = {name: self._twin(value, used) for name, value in outside.items()}
+            namespace.update(twins)
+            for name, cell in zip(code.co_freevars, cells, strict=True):
+                cell.cell_contents = twins.get(name)
+        return self._twins[function]
+
+    @staticmethod
+    def _jit(function: Any) -> Any:
+        return njit(boundscheck=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+
+    def compile(self, model: str, function: Any, signature: tuple[Any, ...]) -> Any:
+        """Compile an entry point. Raises InputError that points at the user's line."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", errors.NumbaWarning)
+                return compile_entry(function, signature)
+        except (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError, TypeError) as error:
+            if os.environ.get("DISTSIM_DEBUG"):
+                raise
+            message = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+        raise InputError(
+            f"{model} cannot be compiled{self._location(message)}\n"
+            f"{self._reason(message)}\n{UNCOMPILED}"
+        )
+
+    def _location(self, message: str) -> str:
+        files = {os.path.abspath(f.__code__.co_filename): f.__code__.co_filename for f in self._functions}
+        for match in _WHERE.finditer(message):
+            file, line = files.get(os.path.abspath(match[1] or match[3])), int(match[2] or match[4])
+            if file and (not file.startswith(_ENGINE) or "models" in file):
+                return f' at "{file}", line {line}:\n    {linecache.getline(file, line).strip()}'
+        return ":"
+
+    def _reason(self, message: str) -> str:
+        for name, reason in self._forbidden.items():
+            if f"Untyped global name '{name}'" in message:
+                return reason
+        lines = [line.strip() for line in message.splitlines() if line.strip()]
+        call = next((line[3:].strip() for line in lines if line.startswith(">>>")), None)
+        refusal = re.search(r"'\w+' (cannot hold a \S+|is read-only here)", message)
+        reason = next((line for line in lines if not _NOISE.match(line)), "")
+        if refusal:
+            reason = refusal[0]
+        elif call and reason.startswith(">>>"):
+            reason = f"compiled code has no {call}"
+        return re.sub(rf"#{self._key}|_{self._key}\w*", "", reason)[:300]

@@ -1,0 +1,1 @@
+"""The geometry and physics: cubes, groups, delay, walls, dilation and rockets."""

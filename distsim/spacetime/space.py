@@ -1,0 +1,115 @@
+"""The box: cubes, groups, delay and walls (rules 1, 2, 7, 8 and 9)."""
+
+import math
+
+from distsim.native import Struct, inline
+from distsim.vec import Vec
+
+BOUNDARIES = ("reflect", "absorb", "wrap")
+WALL_GAP = 1e-6
+CUBE_DIAGONAL = math.sqrt(3.0)
+
+
+@inline
+def cube_of(position: Vec) -> Vec:
+    """The corner of the unit cube that holds a position."""
+    return Vec(math.floor(position.x), math.floor(position.y), math.floor(position.z))
+
+
+def square_limit(radius: float) -> float:
+    """The largest square whose root is at most `radius`, to test distances without a root."""
+    square = radius * radius
+    while math.sqrt(square) > radius:
+        square = math.nextafter(square, 0.0)
+    while square < math.inf and math.sqrt(math.nextafter(square, math.inf)) <= radius:
+        square = math.nextafter(square, math.inf)
+    return square
+
+
+@inline
+def _nearest_image(difference: float, period: float) -> float:
+    if difference > period / 2:
+        return difference - period
+    return difference + period if difference < -period / 2 else difference
+
+
+class Space(Struct):
+    """A model's box and its speed of light."""
+
+    size: Vec
+    c: float
+    wraps: bool
+    absorbs: bool
+    group_edge: float
+    groups_per_edge: int
+    sight: float  # Infinite when unlimited.
+    sight_squared: float
+
+    def __init__(
+        self,
+        size: tuple[int, int, int],
+        c: float,
+        boundary: str,
+        group_edge: float,
+        sight: float | None,
+    ) -> None:
+        self.size = Vec(*size)
+        self.c = c
+        self.wraps = boundary == "wrap"
+        self.absorbs = boundary == "absorb"
+        self.group_edge = group_edge
+        self.groups_per_edge = math.ceil(1 / group_edge)
+        self.sight = math.inf if sight is None else sight
+        self.sight_squared = square_limit(self.sight)
+
+    def offset(self, start: Vec, end: Vec) -> Vec:
+        """The vector from `start` to `end`, or to its nearest image if space wraps."""
+        d = end - start
+        if not self.wraps:
+            return d
+        size = self.size
+        return Vec(
+            _nearest_image(d.x, size.x), _nearest_image(d.y, size.y), _nearest_image(d.z, size.z)
+        )
+
+    def span(self, a: Vec, b: Vec) -> float:
+        """The greatest distance between a point of cube `a` and a point of cube `b`."""
+        d = self.offset(a, b)
+        return Vec(abs(d.x) + 1, abs(d.y) + 1, abs(d.z) + 1).length()
+
+    def delay(self, a: Vec, b: Vec) -> int:
+        """The turns that light needs between two cubes: the paper's tau."""
+        return math.ceil(self.span(a, b) / self.c)
+
+    def longest_delay(self) -> int:
+        """The delay from corner to corner: the paper's tau_max."""
+        return math.ceil(self.size.length() / self.c)
+
+    def deepest_lag(self) -> int:
+        """The age of the oldest record that a view can hold.
+
+        A record is seen only while the next one is not. That one is within `sight + c` of the
+        observer, and the span between their cubes is under two cube diagonals more.
+        """
+        if self.sight == math.inf or self.c == math.inf:
+            return self.longest_delay()
+        turns = (self.sight + 2 * CUBE_DIAGONAL + 2 * WALL_GAP) / self.c + 2
+        return min(math.floor(min(turns, 2.0**62)), self.longest_delay())
+
+    def group_of(self, position: Vec) -> int:
+        """The number of the sub-cube that holds a position."""
+        n, inside = self.groups_per_edge, (position - cube_of(position)) / self.group_edge
+        x, y, z = min(int(inside.x), n - 1), min(int(inside.y), n - 1), min(int(inside.z), n - 1)
+        return (x * n + y) * n + z
+
+    def step(self, at: float, velocity: float, size: float) -> tuple[float, float]:
+        """One axis of a move: the new coordinate and velocity, after any wall."""
+        at += velocity
+        if 0.0 < at < size:
+            return at, velocity
+        if self.wraps:
+            at %= size  # A tiny negative step rounds to `size` itself.
+            return (at if at < size else 0.0), velocity
+        if at <= 0.0:
+            return WALL_GAP, (0.0 if self.absorbs else abs(velocity))
+        return size - WALL_GAP, (0.0 if self.absorbs else -abs(velocity))
