@@ -23,8 +23,8 @@ class Partition:
     ) -> None:
         self.workers, self.layout = workers, layout
         self.rebalances = 0
-        # The mean worker's time during `step`. Waiting is for slower workers and for the driver.
-        self.seconds = {"compute": 0.0, "exchange": 0.0, "waiting": 0.0}
+        self._steps = 0
+        self._seconds = {"compute": 0.0, "exchange": 0.0, "waiting": 0.0}
         self._balancer = Balancer(len(layout)) if balance and len(layout) > 1 else None
         self._change: Layout | None = None
         count = workers.count
@@ -51,10 +51,15 @@ class Partition:
             self._balancer.observe([reply.compute_seconds for reply in replies])
         compute = sum([reply.compute_seconds for reply in replies]) / len(replies)
         exchange = sum([reply.exchange_seconds for reply in replies]) / len(replies)
-        self.seconds["compute"] += compute
-        self.seconds["exchange"] += exchange
-        self.seconds["waiting"] += perf_counter() - began - compute - exchange
+        self._seconds["compute"] += compute
+        self._seconds["exchange"] += exchange
+        self._seconds["waiting"] += perf_counter() - began - compute - exchange
+        self._steps += 1
         return _results(replies)
+
+    def timing(self) -> dict[str, float]:
+        """The mean worker's seconds in a step. Waiting is for slower workers and for the driver."""
+        return {phase: total / max(self._steps, 1) for phase, total in self._seconds.items()}
 
     def change_layout(self, layout: Layout) -> None:
         """Move the same number of chunks to new boxes at the next barrier."""

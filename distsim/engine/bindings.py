@@ -84,7 +84,8 @@ class Bindings:
     """Raises InputError if the model cannot be compiled."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._code = plan, Code(plan.model, per_player=True)
+        self._plan = plan
+        self._code = Code(type(plan.model), parameters_of(plan.model), per_player=True)
         for owner, schema in ((plan.model.player, plan.schema), (plan.model.globals, plan.globals)):
             for name in schema.rich:
                 raise InputError(
@@ -116,7 +117,7 @@ class Bindings:
         seen = self._struct("Seen", plan.schema)
         me = self._struct("Me", plan.schema, ("velocity", "alive", *player._fields))
         sent = StructType("Sent", *_subset(Envelope.shape, "sender", "time", "origin"))
-        set_members(sent, inlined_members(vars(Envelope)))
+        set_members(sent, inlined_members({"cube": Envelope.cube}))
         names = {"SEEN": seen, "ME": me, "SENT": sent, "TURN": self._turn(seen, me)}
         names["MEASURES"] = self._struct("Measures", plan.measures, tuple(plan.measures.fields))
         names |= {f"ARRIVED_{kind}": self._command(kind) for kind in self.kinds}

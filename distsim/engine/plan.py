@@ -9,7 +9,7 @@ from distsim.engine.records import HEADER, Schema
 from distsim.errors import InputError
 from distsim.interface.code import Code
 from distsim.interface.fields import Field
-from distsim.interface.model import Model, methods_with_role
+from distsim.interface.model import Model, methods_with_role, parameters_of
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
 
@@ -26,7 +26,7 @@ class Plan:
 
     def __init__(self, model: Model) -> None:
         self.model, self.name = model, type(model).__name__
-        self.code = Code(model)
+        self.code = Code(type(model), parameters_of(model))
         self.space = Space(model.size, model.c, model.boundary, model.group_edge, model.sight)
         self.schema = Schema([*HEADER, *model.player._fields.values()])
         self.globals = Schema(model.globals._fields.values())

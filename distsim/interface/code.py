@@ -9,7 +9,7 @@ import site
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ import numpy as np
 
 from distsim.errors import InputError
 from distsim.interface.frozen import in_order
-from distsim.interface.model import HOOKS, Model, parameters_of
+from distsim.interface.model import HOOKS, Model
 from distsim.native.references import names_in, references
 
 _ENGINE = Path(__file__).parents[1]
@@ -34,7 +34,8 @@ def _is_library_file(file: str) -> bool:
     return any(Path(file).is_relative_to(folder) for folder in (*_INSTALLED, _ENGINE))
 
 
-def _is_library(module: str) -> bool:
+def is_library(module: str) -> bool:
+    """Whether a module is installed, so that every worker can import it."""
     file = getattr(sys.modules.get(module), "__file__", None)
     if module == "__main__":
         return False
@@ -48,18 +49,19 @@ class Code:
     parameter's value, so that `fingerprint` changes just when compiled code would.
     """
 
-    def __init__(self, model: Model, per_player: bool = False) -> None:
+    def __init__(
+        self, model: type[Model], parameters: Mapping[str, Any], per_player: bool = False
+    ) -> None:
         self.classes: dict[str, type] = {}
         self.modules: set[str] = set()
-        self.files: set[str] = set()
         self.variables: dict[str, str] = {}  # A hash of the value of each, by name.
-        home = type(model).__module__
+        home = model.__module__
         self._package = "distsim.models" if home.startswith("distsim.") else home.partition(".")[0]
         self._ignored = {*HOOKS, *model._fields, "_fields"} if per_player else set()
         self._seen: dict[int, Any] = {}
         self._definitions: list[str] = []
-        self._describe(type(model))
-        for name, value in parameters_of(model).items():
+        self._describe(model)
+        for name, value in parameters.items():
             if callable(value) or not per_player:
                 self._definitions.append(f"{name}={self._variable(name, value)}")
         self.fingerprint = _hash(repr(self._definitions).encode())
@@ -67,7 +69,7 @@ class Code:
     def owns(self, value: Any) -> bool:
         """Whether a function, class or module is the user's own, not a library's."""
         module = value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
-        return f"{module}.".startswith(f"{self._package}.") or not _is_library(module)
+        return f"{module}.".startswith(f"{self._package}.") or not is_library(module)
 
     def _describe(self, value: Any) -> str:
         value = getattr(value, "py_func", value) if callable(value) else value
@@ -125,10 +127,12 @@ class Code:
             self._definitions.append(name)
             self.modules.add(value.__module__)
             if isinstance(value, type):
-                self.classes.setdefault(name, value)
+                label = value.__qualname__  # Not the module's name, which depends on the loader.
+                while label in self.classes:
+                    label += "'"
+                self.classes[label] = value
                 self._definitions.append(self._class(value))
             else:
-                self.files.add(value.__code__.co_filename)
                 self._definitions.append(self._function(value))
         return f"{name}#{self._seen[id(value)][1]}"
 
@@ -173,7 +177,7 @@ class Code:
         """Pickle a value along with the user's code, for a process that cannot import it."""
         registered = cloudpickle.list_registry_pickle_by_value()
         names = self.modules & sys.modules.keys() - registered - {"__main__"}
-        modules = [sys.modules[name] for name in names if not _is_library(name)]
+        modules = [sys.modules[name] for name in names if not is_library(name)]
         try:
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)

@@ -1,1 +1,8 @@
+"""The bundled models. Each is one file that uses only the public interface."""
+
+from distsim.models.alliances import Alliances
+from distsim.models.colonies import Colonies
 from distsim.models.flocking import Flocking
+from distsim.models.twins import Twins
+
+__all__ = ["Alliances", "Colonies", "Flocking", "Twins"]

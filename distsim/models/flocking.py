@@ -50,4 +50,4 @@ class Flocking(ds.Model):
     def report(self, totals: ds.Totals) -> dict[str, float]:
         pace = totals.sum("pace")
         order = totals.sum("velocity").length() / pace if pace else 0.0
-        return {"order": order} if self.fuel is None else {"order": order, "fuel": totals.mean("fuel")}
+        return {"order": order} if self.fuel is None else {"order": order, "fuel_left": totals.mean("fuel")}

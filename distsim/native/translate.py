@@ -25,7 +25,7 @@ UNCOMPILED = (
 )
 _ENGINE = os.path.dirname(os.path.dirname(__file__))
 _WHERE = re.compile(r'File "(.+?)", line (\d+)|(?:Raised from|at) (\S+) \((\d+)\)')
-_NOISE = re.compile(r"Failed in \w+ mode|During:|No implementation of|There are \d|- Of which|Overload ")
+_NOISE = re.compile(r"Failed in \w+ mode|During:|No implementation of|There are \d|- Of which|Overload |- Resolution")
 
 
 def define(source: str, key: str, **names: Any) -> Any:

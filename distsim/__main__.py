@@ -1,0 +1,3 @@
+from distsim.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Pictures of results: plots, and the page that plays a run."""

@@ -1,0 +1,1 @@
+"""Reads what users bring: model files, player tables and sweep files."""

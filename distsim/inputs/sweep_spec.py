@@ -1,0 +1,181 @@
+"""What a sweep is to run, from a TOML file or from Python."""
+
+import itertools
+import math
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distsim.errors import InputError, require_whole, suggest
+from distsim.inputs.model_spec import find_model
+from distsim.inputs.text import read_text
+from distsim.interface.model import Model
+from distsim.interface.parameters import conform, from_text
+
+MAX_RUNS = 1_000_000
+MAX_BYTES = 10_000_000
+KEYS = ("model", "turns", "seeds", "set", "vary", "points")
+# What a word processor or a web page puts in place of TOML's own characters.
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u2013", "\"\"\"'' --", "\u200b")
+
+
+@dataclass
+class SweepSpec:
+    model: type[Model]
+    turns: int
+    seeds: list[int]
+    fixed: dict[str, Any]
+    points: list[dict[str, Any]]  # Each has a value for every varied parameter.
+
+    @property
+    def varied(self) -> list[str]:
+        return list(self.points[0])
+
+
+def read_sweep(file: Path) -> SweepSpec:
+    """Raises InputError that names the file."""
+    text = read_text(file, MAX_BYTES)
+    try:
+        content = _by_name(_parse(text.content), KEYS, "key")
+        for number, line in enumerate(text.content.split("\n"), 1):
+            for value in re.findall(r"\"[^\"]*\"|'[^']*'", line.partition("#")[0]):
+                text.vouch_for(value, number)
+        for key in ("model", "turns"):
+            if key not in content:
+                raise InputError(f"`{key} = ...` is missing; it goes above the first [table]")
+        model = content.pop("model")
+        if not isinstance(model, str):
+            raise InputError(f'model must be a name in quotes, such as "flocking", not {model!r}')
+        return make_sweep(find_model(model.strip().replace("\\", "/"), file.parent), **content)
+    except InputError as error:
+        message = str(error)
+        raise InputError(message if message.startswith(str(file)) else f"{file}: {message}") from None
+
+
+def _parse(content: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(content)
+    except (tomllib.TOMLDecodeError, RecursionError):
+        content = content.translate(_TYPOGRAPHY)
+    try:
+        return tomllib.loads(content)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        match = re.search(r"line (\d+)", str(error))
+        number = int(match[1]) if match else content.rstrip().count("\n") + 1
+        line = content.split("\n")[number - 1].strip()[:80]
+        hint = "Text needs quotes, and a comment starts with #"
+        if re.search(r"\d,\d|;", line):
+            hint = "Write numbers with a decimal point, and lists as [0.5, 1.5]"
+        elif "\\" in line:
+            hint = "Write paths with /"
+        raise InputError(f"line {number} is not TOML: {line!r} ({error}). {hint}") from None
+
+
+def _by_name(table: Any, known: Iterable[str], what: str) -> dict[str, Any]:
+    """A table with its keys spelled as the known names, whatever their case."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table of {what}s, not {table!r}")
+    names, result = list(known), {}
+    folded = {name.casefold(): name for name in names}
+    for key, value in table.items():
+        name = key if key in names else folded.get(str(key).strip().casefold())
+        if name is None:
+            raise InputError(f"there is no {what} {key!r}. {suggest(key, names)}")
+        if name in result:
+            raise InputError(f"the {what} {name!r} is given twice")
+        result[name] = value
+    return result
+
+
+def make_sweep(
+    model: type[Model],
+    turns: Any,
+    seeds: Any = 1,
+    set: Any = None,
+    vary: Any = None,
+    points: Any = None,
+) -> SweepSpec:
+    """Check the names and expand the grid. Values are judged run by run."""
+
+    def parameters(table: Any) -> dict[str, Any]:
+        return _by_name(table, model._fields, f"{model.__name__} parameter")
+
+    fixed = parameters(set or {})
+    axes = {name: _values(name, values) for name, values in parameters(vary or {}).items()}
+    if isinstance(points, Mapping) or points == []:
+        raise InputError("points must be a list of one or more tables, written [[points]]")
+    listed = [parameters(point) for point in points or [{}]]
+    names = list(dict.fromkeys(name for point in listed for name in point))
+    for name in axes.keys() & {*fixed, *names}:
+        raise InputError(f"{name!r} is in vary, so it cannot be in set or points as well")
+    seeds = _seeds(seeds)
+    runs = len(listed) * math.prod(map(len, axes.values())) * len(seeds)
+    if runs > MAX_RUNS:
+        raise InputError(f"this sweep has {runs:,} runs, over the limit of {MAX_RUNS:,}")
+    base = {name: fixed.get(name, model._fields[name].default) for name in names}
+    grid = [
+        _tidy(model, base | point | dict(zip(axes, values, strict=True)))
+        for point in listed
+        for values in itertools.product(*axes.values())
+    ]
+    fixed = _tidy(model, {name: value for name, value in fixed.items() if name not in names})
+    distinct = list({repr(point): point for point in grid}.values())
+    return SweepSpec(model, require_whole("turns", turns, 0), seeds, fixed, distinct)
+
+
+def _tidy(model: type[Model], values: dict[str, Any]) -> dict[str, Any]:
+    """Values as their parameters' types, so that 1 and 1.0 are one point. Bad ones stay as given."""
+    tidy = {}
+    for name, value in values.items():
+        kind = model._fields[name].kind
+        try:
+            # TOML has no null, and a word such as "none" or "inf" is read as on the command line.
+            tidy[name] = conform(kind, from_text(kind, value) if isinstance(value, str) else value)
+        except ValueError:
+            tidy[name] = value.item() if isinstance(value, np.generic) else value
+    return tidy
+
+
+def _seeds(seeds: Any) -> list[int]:
+    if isinstance(seeds, str) or not isinstance(seeds, Iterable):
+        return list(range(require_whole("seeds", seeds, 1, MAX_RUNS)))
+    listed = [require_whole("a seed", seed, 0) for seed in itertools.islice(seeds, MAX_RUNS + 1)]
+    if not listed:
+        raise InputError("seeds is empty")
+    return list(dict.fromkeys(listed))
+
+
+def _values(name: str, values: Any) -> list[Any]:
+    if isinstance(values, Mapping):
+        return _range(name, _by_name(values, ("from", "to", "step", "count"), "range key"))
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        return [values]
+    if not (listed := list(itertools.islice(values, MAX_RUNS + 1))):
+        raise InputError(f"{name!r} is varied over no values")
+    return listed
+
+
+def _range(name: str, spec: dict[str, Any]) -> list[Any]:
+    """Both ends are included. Decimal arithmetic keeps 0.1 + 0.2 at 0.3."""
+    is_finite = all(type(v) in (int, float) and math.isfinite(v) for v in spec.values())
+    if not is_finite or sorted(spec) not in (["count", "from", "to"], ["from", "step", "to"]):
+        raise InputError(f"the range of {name!r} needs numbers from, to, and step or count")
+    first, last = Decimal(str(spec["from"])), Decimal(str(spec["to"]))
+    if "count" in spec:
+        count = require_whole(f"the count of {name!r}", spec["count"], 2)
+        step = (last - first) / (count - 1)
+    else:
+        step = Decimal(str(spec["step"]))
+        if not step or (last - first) / step < 0:
+            raise InputError(f"steps of {step} never take {name!r} from {first} to {last}")
+        count = int((last - first) / step) + 1
+    if count > MAX_RUNS:
+        raise InputError(f"{name!r} has {count:,} values, over the limit of {MAX_RUNS:,} runs")
+    kind = int if type(spec["from"]) is int and step == step.to_integral_value() else float
+    return [kind(first + step * i) for i in range(count)]

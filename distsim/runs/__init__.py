@@ -1,0 +1,1 @@
+"""Whole runs: their options, folders, checkpoints, recovery, sweeps and checks."""

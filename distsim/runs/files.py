@@ -1,0 +1,134 @@
+"""Writes files so that a crash or a full disk leaves either the old content or the new."""
+
+import contextlib
+import fcntl
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+import platform
+
+import numba
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from distsim.errors import InputError, RunError
+from distsim.version import __version__
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+_LOCK = ".lock"
+_ENTRIES = (  # All that distsim puts in a folder. The manifest comes last, to be removed last.
+    *("metrics.parquet", "players.parquet", "snapshots", "checkpoints", "interventions.parquet"),
+    *("restart", "runs.parquet", "parts", "show.html", MANIFEST),
+)
+
+
+@contextlib.contextmanager
+def atomic(file: Path) -> Iterator[IO[bytes]]:
+    """A stream that becomes `file` only once it is whole and on disk. Raises RunError."""
+    partial = file.with_name(f".{file.name}.partial")  # Parquet readers skip names with a dot.
+    try:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(file)
+    except OSError as error:
+        raise RunError(
+            f"cannot write {file}: {error.strerror or error}. What was written before is intact; "
+            "once that is put right, the work can be resumed"
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def write_bytes(file: Path, content: bytes) -> None:
+    with atomic(file) as stream:
+        stream.write(content)
+
+
+def write_table(file: Path, table: pa.Table) -> None:
+    with atomic(file) as stream:
+        pq.write_table(table, stream)
+
+
+def read_table(file: Path) -> pa.Table:
+    try:
+        with pq.ParquetFile(file) as parquet:
+            return parquet.read()
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"cannot read {file}: {error}") from None
+
+
+def new_manifest(kind: str, **content: Any) -> dict[str, Any]:
+    versions = {"distsim": __version__, "python": platform.python_version()}
+    versions |= {library.__name__: library.__version__ for library in (np, numba, pa)}
+    return {"format": FORMAT, "kind": kind, **content, "versions": versions}
+
+
+def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    write_bytes(folder / MANIFEST, json.dumps(manifest, indent=2, allow_nan=False).encode() + b"\n")
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Raises InputError unless this is a folder of a format that this version knows."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        is_newer = manifest["format"] > FORMAT
+        is_known = manifest["kind"] in ("run", "sweep")
+    except (FileNotFoundError, NotADirectoryError):
+        problem = f"has no {MANIFEST}" if folder.is_dir() else "is not a folder"
+        raise InputError(f"{folder} {problem}, so it holds no distsim run or sweep") from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder / MANIFEST} is damaged or not distsim's: {error!r}") from None
+    if is_newer or not is_known:
+        raise InputError(
+            f"{folder} has format {manifest['format']}, and this distsim reads up to {FORMAT}; "
+            "upgrade distsim"
+        )
+    return dict(manifest)
+
+
+def require_free(folder: Path, overwrite: bool) -> None:
+    """Raise InputError unless new results may be written here."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; results need a folder")
+    if not folder.exists() or all(entry.name == _LOCK for entry in folder.iterdir()):
+        return
+    if not (folder / MANIFEST).exists():
+        raise InputError(f"{folder} is not empty and holds no distsim results; choose another folder")
+    read_manifest(folder)
+    if not overwrite:
+        raise InputError(
+            f"{folder} already holds results. Choose another folder, resume it, or replace them "
+            "with --overwrite (overwrite=True)"
+        )
+
+
+def clear(folder: Path) -> None:
+    """Remove distsim's own files, and leave any that the user added."""
+    for entry in (folder / name for name in _ENTRIES):
+        shutil.rmtree(entry) if entry.is_dir() else entry.unlink(missing_ok=True)
+
+
+def lock(folder: Path) -> IO[bytes]:
+    """Create a folder and keep other writers out until the returned file is closed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        held = (folder / _LOCK).open("ab")
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    try:
+        fcntl.flock(held, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        held.close()
+        raise InputError(f"another run is writing to {folder}") from None
+    except OSError:
+        pass  # Some network file systems have no locks.
+    return held

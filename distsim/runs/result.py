@@ -1,0 +1,113 @@
+"""What a run or a sweep gives back."""
+
+import html
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from distsim.errors import InputError, suggest
+from distsim.runs import files
+
+_SHOWN_ROWS = 5
+
+
+def flatten_vectors(table: pa.Table) -> pa.Table:
+    """Split each `Vec` column into `name_x`, `name_y` and `name_z`."""
+    columns = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_fixed_size_list(column.type):
+            columns |= {f"{name}_{a}": pc.list_element(column, i) for i, a in enumerate("xyz")}
+        else:
+            columns[name] = column
+    return pa.table(columns)
+
+
+class _Tables:
+    _table_names: tuple[str, ...]
+    metrics: pa.Table
+
+    def to_pandas(self, table: str = "metrics") -> Any:
+        """One of the tables as a DataFrame, with each `Vec` as three columns."""
+        if table not in self._table_names:
+            raise InputError(f"there is no table {table!r}. {suggest(table, self._table_names)}")
+        if getattr(self, table) is None:
+            raise InputError(f"this result has no {table}")
+        return flatten_vectors(getattr(self, table)).to_pandas()
+
+    def _page(self, facts: dict[str, Any]) -> str:
+        def row(cells: Any, tag: str) -> str:
+            texts = (f"{cell:.6g}" if isinstance(cell, float) else str(cell) for cell in cells)
+            return "<tr>" + "".join(f"<{tag}>{html.escape(t)}</{tag}>" for t in texts) + "</tr>"
+
+        last = self.metrics.slice(max(0, len(self.metrics) - _SHOWN_ROWS)).to_pylist()
+        return (
+            f"<table>{''.join(row(fact, 'td') for fact in facts.items())}</table>"
+            f"<p>The last of {len(self.metrics):,} rows of metrics:</p>"
+            f"<table>{row(self.metrics.column_names, 'th')}"
+            f"{''.join(row(values.values(), 'td') for values in last)}</table>"
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Result(_Tables):
+    """A run. `players` and `digest` are None in a folder whose run has not finished."""
+
+    model: str
+    parameters: dict[str, Any]
+    seed: int
+    turns: int  # The turns that were run.
+    digest: str | None
+    players: pa.Table | None
+    metrics: pa.Table
+    commands: dict[str, int] = field(default_factory=dict)  # Sent, applied, dropped, in flight.
+    timing: dict[str, float] = field(default_factory=dict)  # Seconds a turn, by phase.
+    path: Path | None = None
+
+    _table_names = ("metrics", "players", "snapshots")
+
+    @property
+    def snapshots(self) -> pa.Table | None:
+        """The recorded players of each recorded turn, read from the folder; None if there are none."""
+        parts = snapshot_parts(self)
+        return pa.concat_tables(map(files.read_table, parts)) if parts else None
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.model}: {self.turns} turns, seed {self.seed}, digest {self.digest}>"
+
+    def _repr_html_(self) -> str:
+        settings = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
+        players = "not finished" if self.players is None else len(self.players)
+        facts = {"model": f"{self.model}({settings})", "turns": self.turns, "players": players}
+        return self._page(facts | {"seed": self.seed, "digest": self.digest})
+
+
+def snapshot_parts(result: Result) -> list[Path]:
+    return sorted((result.path / "snapshots").glob("from-*.parquet")) if result.path else []
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class SweepResult(_Tables):
+    """A sweep. `runs` has a row for each run, with its `status`, `digest` and any `error`."""
+
+    model: str
+    varied: list[str]
+    metrics: pa.Table
+    runs: pa.Table
+    path: Path | None = None
+
+    _table_names = ("metrics", "runs")
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        """The rows of `runs` that failed."""
+        return list(self.runs.filter(pc.field("status") == "failed").to_pylist())
+
+    def __repr__(self) -> str:
+        return f"<SweepResult of {self.model}: {len(self.runs)} runs, {len(self.failures)} failed>"
+
+    def _repr_html_(self) -> str:
+        facts = {"model": self.model, "varied": ", ".join(self.varied), "runs": len(self.runs)}
+        return self._page(facts | {"failed": len(self.failures)})

@@ -1,0 +1,100 @@
+"""Every record of a short run, and where two such runs differ."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from distsim.engine.chunk import Blueprint
+from distsim.engine.memory import memory_here, require_room
+from distsim.engine.records import Batch, Schema, header
+from distsim.engine.start import Piece, State, set_up
+from distsim.engine.universe import Universe
+from distsim.interface.frozen import checksum
+from distsim.runs.metrics import Metrics
+from distsim.vec import Vec
+from partitions import Backend
+
+PLAYERS = 200
+_OUTGROWN = 10 * PLAYERS
+
+
+class Moment(NamedTuple):
+    players: Batch
+    shared: dict[str, Any]  # The globals and the metrics.
+
+
+class Difference(NamedTuple):
+    turn: int
+    player: int | None
+    field: str
+    positions: list[Vec]
+
+    def __str__(self) -> str:
+        who = "" if self.player is None else f", player {self.player}"
+        return f"turn {self.turn}{who}, {self.field}"
+
+
+def small_start(blueprint: Blueprint) -> State:
+    """The model's start, cut down to the players nearest the first, who keep their ids."""
+    plan = blueprint.plan
+    state = set_up(plan, blueprint.seed, plan.model.setup)
+    players = next(iter(state.pieces)).players
+    position = players.newest("position")
+    nearest = np.argsort(np.linalg.norm(position - position[:1], axis=1), kind="stable")[:PLAYERS]
+    require_room(plan, len(nearest), 5, memory_here())
+    state.pieces = [Piece(players[np.sort(nearest)])]
+    return state
+
+
+def trace(
+    blueprint: Blueprint,
+    start: State,
+    turns: int,
+    workers: int = 1,
+    backend: str = "inline",
+    orders: dict[int, list[Any]] | None = None,
+) -> list[Moment]:
+    """The state at the start of each turn. It ends early if the model stops or its players swarm."""
+    moments = []
+    with contextlib.closing(Backend(backend)) as host:
+        universe = Universe(blueprint, start, host.start(workers), None)
+        while True:
+            row = universe.hook("report", universe.totals)
+            Metrics().add(blueprint.plan.name, universe.time, row)  # Raises if a run would.
+            shared = {f"global {name}": value for name, value in universe.globals().items()}
+            shared |= {f"metric {name}": value for name, value in row.items()}
+            moments.append(Moment(universe.players(), shared))
+            is_over = universe.time == turns or universe.totals.count > _OUTGROWN
+            if is_over or universe.hook("stop", universe.totals):
+                return moments
+            universe.step((orders or {}).get(universe.time, ()))
+
+
+def differences(schema: Schema, one: list[Moment], other: list[Moment]) -> Iterator[Difference]:
+    """In order of turn, then of player. Each player's first differing field is named."""
+    for turn, (a, b) in enumerate(zip(one, other, strict=False)):
+        rows = [{id: i for i, id in enumerate(m.players.newest("id").tolist())} for m in (a, b)]
+        for id in sorted(rows[0].keys() | rows[1].keys()):
+            records = [m.players[r[id]] for m, r in zip((a, b), rows, strict=True) if id in r]
+            field = _first_field(schema, *records) if len(records) == 2 else "alive"
+            if field:
+                positions = [Vec(*record.newest("position")) for record in records]
+                yield Difference(turn, id, f"field {field}", positions)
+        for name in a.shared | b.shared:
+            if checksum(a.shared.get(name)) != checksum(b.shared.get(name)):
+                yield Difference(turn, None, name, [])
+
+
+def _first_field(schema: Schema, a: Batch, b: Batch) -> str | None:
+    """What a model writes comes first, as the rest only follows from it."""
+    if a.words.tobytes() != b.words.tobytes():
+        for name in sorted(schema.offsets, key=lambda name: name in header.offsets and name != "velocity"):
+            if schema.column(a.words, name).tobytes() != schema.column(b.words, name).tobytes():
+                return name
+    if a.rich is not None and b.rich is not None:
+        for name, x, y in zip(schema.rich, a.rich[0], b.rich[0], strict=True):
+            if checksum(x) != checksum(y):
+                return name
+    return None

@@ -1,0 +1,96 @@
+"""The engine gives the oracle's bits, whatever the universe and however it is cut."""
+
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import distsim as ds
+from partitions import Layout
+
+from .society import Society, run_oracle
+
+
+def assert_matches_oracle(model, turns, before_turn=None, **options):
+    with ds.Simulation(model, seed=1, **options) as simulation:
+        for turn, expected in enumerate(run_oracle(model, turns)):
+            if before_turn:
+                before_turn(simulation)
+            simulation.step()
+            actual = simulation.players().drop_columns("id").sort_by("name").to_pylist()
+            assert actual == expected, f"after turn {turn}"
+
+
+@st.composite
+def societies(draw):
+    c = draw(st.floats(0.1, 20) | st.sampled_from([0.1, 0.3, 0.5, 1.0, 2.0, 3.0, math.inf]))
+    size = draw(st.tuples(st.integers(1, 12 if c > 0.5 else 4), *[st.integers(1, 4)] * 2))
+    size = tuple(draw(st.permutations(size)))
+
+    def coordinate(edge):
+        on_a_line = st.integers(0, 4 * edge - 1).map(lambda quarters: quarters / 4)
+        return st.floats(0, edge, exclude_max=True) | on_a_line
+
+    return Society(
+        size=size,
+        c=c,
+        boundary=draw(st.sampled_from(["reflect", "absorb", "wrap"])),
+        group_edge=draw(st.sampled_from([0.01, 0.25, 0.3, 0.5, 1.0])),
+        sight=draw(st.floats(0, 6) | st.sampled_from([None, 0.0, 0.5, 1.0, 2.0, 3.0])),
+        positions=draw(st.lists(st.tuples(*map(coordinate, size)), min_size=2, max_size=10)),
+        top_speed=min(c, 25) * draw(st.sampled_from([0.999, 0.9, 0.5, 0.05, 0.0])),
+        fertility=draw(st.sampled_from([4, 0])),
+        mortality=draw(st.sampled_from([2, 0, 10])),
+    )
+
+
+def enough_turns(model):
+    return min(60, 12 + math.ceil(5 / model.c))
+
+
+@settings(max_examples=120)
+@given(societies(), st.booleans())
+def test_one_chunk_matches_the_oracle(model, compiled):
+    assert_matches_oracle(model, enough_turns(model), compiled=compiled)
+
+
+@settings(max_examples=100)
+@given(societies(), st.booleans(), st.data())
+def test_any_grid_matches_the_oracle(model, compiled, data):
+    counts = st.tuples(*(st.just(edge) | st.integers(1, edge) for edge in model.size))
+    grid = data.draw(counts.filter(lambda grid: math.prod(grid) <= 12))
+    assert_matches_oracle(model, enough_turns(model), compiled=compiled, chunks=grid)
+
+
+@settings(max_examples=30)
+@given(societies(), st.integers(2, 5), st.integers(0, 99))
+def test_moving_the_cuts_every_turn_matches_the_oracle(model, workers, seed):
+    random = np.random.default_rng(seed)
+
+    def move_cuts(simulation):
+        points = random.uniform(0, model.size, (3, 3))
+        layout = Layout.balanced(model.size, model.boundary == "wrap", workers, points, np.ones(3))
+        simulation._runner.universe.partition.change_layout(layout)
+
+    options = {"workers": workers, "backend": "inline", "compiled": seed % 2 == 0}
+    assert_matches_oracle(model, enough_turns(model), move_cuts, **options)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "wrap"])
+@pytest.mark.parametrize(("c", "sight"), [(1.0, 1.5), (3.0, 2.5)])
+def test_a_crowd_matches_the_oracle(boundary, c, sight):
+    """Enough players that shortlists are narrowed, and that buffers overflow."""
+    size = (17, 4, 3)
+    positions = np.random.default_rng(0).uniform(0, size, (400, 3)).tolist()
+    model = Society(
+        size=size, c=c, sight=sight, boundary=boundary, group_edge=0.5, positions=positions, top_speed=0.9 * c
+    )
+    assert_matches_oracle(model, 7, compiled=True, chunks=(2, 1, 1))
+
+
+def test_a_history_too_deep_to_scan_matches_the_oracle():
+    positions = np.random.default_rng(0).uniform(0, (30, 1, 1), (5, 3)).tolist()
+    model = Society(size=(30, 1, 1), c=0.2, positions=positions, top_speed=0.19, fertility=0, mortality=0)
+    assert_matches_oracle(model, 200, compiled=True)
