@@ -41,7 +41,11 @@ class Backend:
             from partitions.ray_actors import cluster_has
 
             return int(cluster_has("CPU"))
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return (
+            len(os.sched_getaffinity(0))
+            if hasattr(os, "sched_getaffinity")
+            else os.cpu_count() or 1
+        )
 
     def memory_elsewhere(self) -> float:
         """The bytes of all nodes, if this is a cluster of several; else 0."""

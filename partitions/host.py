@@ -43,7 +43,9 @@ def worker_of(chunk: int, chunks: int, workers: int) -> int:
 
 
 class Host:
-    def __init__(self, worker: int, workers: int, layout: Layout, make: Callable[[int], Any]) -> None:
+    def __init__(
+        self, worker: int, workers: int, layout: Layout, make: Callable[[int], Any]
+    ) -> None:
         self._worker, self._workers, self._layout = worker, workers, layout
         self._before: Layout | None = None
         self._chunks = {i: make(i) for i in range(len(layout)) if self._worker_of(i) == worker}
@@ -91,7 +93,9 @@ class Host:
         return worker_of(chunk, len(self._layout), self._workers)
 
 
-def settle(site: Site, worker: int, workers: int, layout: Layout, make: Callable[[int], Any]) -> None:
+def settle(
+    site: Site, worker: int, workers: int, layout: Layout, make: Callable[[int], Any]
+) -> None:
     site.resident = Host(worker, workers, layout, make)
 
 

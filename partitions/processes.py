@@ -26,7 +26,9 @@ class ProcessWorkers(Workers):
     def __init__(self, count: int) -> None:
         self.count = count
         parent = tempfile.gettempdir()
-        self._folder = tempfile.mkdtemp("", "distsim-", parent if len(parent) < _LONGEST_FOLDER else "/tmp")
+        self._folder = tempfile.mkdtemp(
+            "", "distsim-", parent if len(parent) < _LONGEST_FOLDER else "/tmp"
+        )
         self._processes: list[subprocess.Popen[bytes]] = []
         self._links: list[socket.socket] = []
         self._selector = selectors.DefaultSelector()

@@ -49,7 +49,9 @@ class RayWorkers(Workers):
         self._actors = [actor.remote() for _ in range(count)]
         self._running: dict[Any, int] = {}
         try:
-            ray.get([actor.__ray_ready__.remote() for actor in self._actors], timeout=_START_SECONDS)
+            ray.get(
+                [actor.__ray_ready__.remote() for actor in self._actors], timeout=_START_SECONDS
+            )
         except BaseException as error:
             self.close()
             if isinstance(error, GetTimeoutError):

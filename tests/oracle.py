@@ -50,7 +50,9 @@ class Universe:
                 self.store(time, player.cube, self.record(player, time))
 
     def record(self, player, time):
-        return Player(player.id, player.position, player.velocity, dict(player.data), time, player.alive)
+        return Player(
+            player.id, player.position, player.velocity, dict(player.data), time, player.alive
+        )
 
     def store(self, time, cube, record):
         self.array[time].setdefault(cube, {}).setdefault(record.id, []).append(record)

@@ -17,7 +17,11 @@ def dice(name, time, purpose):
 
 
 def heading(name, time, top_speed):
-    x, y, z = dice(name, time, 1) % 201 - 100, dice(name, time, 2) % 201 - 100, dice(name, time, 3) % 201 - 100
+    x, y, z = (
+        dice(name, time, 1) % 201 - 100,
+        dice(name, time, 2) % 201 - 100,
+        dice(name, time, 3) % 201 - 100,
+    )
     scale = top_speed / max(100.0, (x * x + y * y + z * z + 1.0) ** 0.5 // 1 + 1)
     return x * scale, y * scale, z * scale
 
@@ -70,7 +74,9 @@ class Society(ds.Model):
             me.velocity = heading(name, time, self.top_speed)
         if dice(name, time, 6) % 100 < self.fertility:
             child = dice(name, time, 7) + 10**6
-            turn.send(turn.spawn(name=child, velocity=heading(child, time, self.top_speed)), Letter(name))
+            turn.send(
+                turn.spawn(name=child, velocity=heading(child, time, self.top_speed)), Letter(name)
+            )
         me.alive = dice(name, time, 8) % 100 >= self.mortality
 
     @ds.dilated
@@ -115,7 +121,9 @@ def run_oracle(model, turns):
         oracle.Player(name, position, heading(name, -1, model.top_speed), dict(blank))
         for name, position in enumerate(model.positions)
     ]
-    universe = oracle.Universe(players, model.size, model.c, model.boundary, model.group_edge, model.sight)
+    universe = oracle.Universe(
+        players, model.size, model.c, model.boundary, model.group_edge, model.sight
+    )
     for _ in range(turns):
         universe.step(live, age)
         yield [

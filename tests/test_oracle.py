@@ -85,12 +85,20 @@ def test_a_crowd_matches_the_oracle(boundary, c, sight):
     size = (17, 4, 3)
     positions = np.random.default_rng(0).uniform(0, size, (400, 3)).tolist()
     model = Society(
-        size=size, c=c, sight=sight, boundary=boundary, group_edge=0.5, positions=positions, top_speed=0.9 * c
+        size=size,
+        c=c,
+        sight=sight,
+        boundary=boundary,
+        group_edge=0.5,
+        positions=positions,
+        top_speed=0.9 * c,
     )
     assert_matches_oracle(model, 7, compiled=True, chunks=(2, 1, 1))
 
 
 def test_a_history_too_deep_to_scan_matches_the_oracle():
     positions = np.random.default_rng(0).uniform(0, (30, 1, 1), (5, 3)).tolist()
-    model = Society(size=(30, 1, 1), c=0.2, positions=positions, top_speed=0.19, fertility=0, mortality=0)
+    model = Society(
+        size=(30, 1, 1), c=0.2, positions=positions, top_speed=0.19, fertility=0, mortality=0
+    )
     assert_matches_oracle(model, 200, compiled=True)

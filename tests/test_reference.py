@@ -93,7 +93,9 @@ def test_flock_path_matches(compiled):
         follow_path(simulation, run, 1e-9)
 
 
-@pytest.mark.parametrize("row", read_csv("flock_order.csv"), ids=lambda r: f"{r['speed']}-{r['noise']}")
+@pytest.mark.parametrize(
+    "row", read_csv("flock_order.csv"), ids=lambda r: f"{r['speed']}-{r['noise']}"
+)
 def test_flock_order_matches(row):
     model = Flocking(speed=row["speed"], noise=row["noise"])
     means = [ds.run(model, 300, seed=s).metrics["order"].to_numpy()[101:].mean() for s in range(48)]

@@ -29,7 +29,8 @@ Settings = Annotated[
 ]
 Workers = Annotated[int, Option(help="How many cores to use.")]
 BackendName = Annotated[
-    str | None, Option(help="inline, process or ray. Default: processes, if there are several workers.")
+    str | None,
+    Option(help="inline, process or ray. Default: processes, if there are several workers."),
 ]
 Address = Annotated[str | None, Option(help="An existing Ray cluster: HOST:PORT, or auto.")]
 Chunks = Annotated[str | None, Option(metavar="NX,NY,NZ", help="Force a grid of chunks.")]
@@ -46,7 +47,9 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, Option("--version", callback=_print_version, help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
 ) -> None:
     pass
 
@@ -76,18 +79,27 @@ def run(
     address: Address = None,
     chunks: Chunks = None,
     compiled: Compiled = None,
-    players: Annotated[Path | None, Option(metavar="FILE", help="Start from a CSV or Parquet table.")] = None,
+    players: Annotated[
+        Path | None, Option(metavar="FILE", help="Start from a CSV or Parquet table.")
+    ] = None,
     place: Annotated[
         str | None, Option(help="centre: move the table's origin to mid-box. fit: scale it too.")
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Default: a new folder in runs/.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Default: a new folder in runs/.")
+    ] = None,
     overwrite: Overwrite = False,
     checkpoint_every: CheckpointEvery = None,
     snapshot_every: Annotated[
         int | None,
-        Option(metavar="N", help="Record the players every N turns, or never if 0. Default: 1 in a small run."),
+        Option(
+            metavar="N",
+            help="Record the players every N turns, or never if 0. Default: 1 in a small run.",
+        ),
     ] = None,
-    snapshot_fields: Annotated[str | None, Option(metavar="A,B", help="The fields to record. Default: all.")] = None,
+    snapshot_fields: Annotated[
+        str | None, Option(metavar="A,B", help="The fields to record. Default: all.")
+    ] = None,
 ) -> None:
     """Run a model and write its results to a folder."""
     instance = _model(model, settings)
@@ -122,7 +134,9 @@ def resume(
     address: Address = None,
     chunks: Chunks = None,
     checkpoint_every: CheckpointEvery = None,
-    force: Annotated[bool, Option("--force", help="Go on though the model's source has changed.")] = False,
+    force: Annotated[
+        bool, Option("--force", help="Go on though the model's source has changed.")
+    ] = False,
 ) -> None:
     """Finish or extend a run. This unpickles, so the folder must come from someone you trust."""
     result = ds.resume(
@@ -143,7 +157,9 @@ def resume(
 def sweep(
     file: Annotated[Path, Argument(help="A TOML sweep file.")],
     out: Annotated[Path, Option(metavar="DIR", help="Given again, only what is missing is run.")],
-    workers: Annotated[int | None, Option(help="How many runs at once. Default: every core.")] = None,
+    workers: Annotated[
+        int | None, Option(help="How many runs at once. Default: every core.")
+    ] = None,
     backend: Annotated[str | None, Option(help="process (the default), ray or inline.")] = None,
     address: Address = None,
     compiled: Compiled = None,
@@ -190,15 +206,22 @@ def show(
 @app.command()
 def plot(
     folder: Folder,
-    out: Annotated[Path | None, Option(metavar="FILE", help="A .png or .svg. Default: in DIR.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="A .png or .svg. Default: in DIR.")
+    ] = None,
     metric: Annotated[list[str] | None, Option(help="A metric to draw. Default: all.")] = None,
     against: Annotated[str | None, Option(help="For a sweep: a varied parameter, or turn.")] = None,
     from_turn: Annotated[
-        int | None, Option(help="For a sweep: average each run from this turn. Default: its last turn only.")
+        int | None,
+        Option(help="For a sweep: average each run from this turn. Default: its last turn only."),
     ] = None,
-    spacetime: Annotated[bool, Option("--spacetime", help="Draw worldlines and a light cone.")] = False,
+    spacetime: Annotated[
+        bool, Option("--spacetime", help="Draw worldlines and a light cone.")
+    ] = False,
     player: Annotated[int | None, Option(help="For --spacetime: whose light cone.")] = None,
-    turn: Annotated[int | None, Option(help="For --spacetime: the turn of the cone's apex.")] = None,
+    turn: Annotated[
+        int | None, Option(help="For --spacetime: the turn of the cone's apex.")
+    ] = None,
     axis: Annotated[str, Option(help="For --spacetime: x, y or z.")] = "x",
 ) -> None:
     """Draw a run's metrics, a sweep, or a spacetime diagram."""

@@ -24,7 +24,9 @@ def of_run(result: ds.Result) -> str:
     rows["metrics"] = "  ".join(f"{n}={_short(v)}" for row in last for n, v in row.items())
     if result.commands.get("sent"):
         counts = result.commands.items()
-        rows["commands"] = ", ".join(f"{count:,} {name.replace('_', ' ')}" for name, count in counts)
+        rows["commands"] = ", ".join(
+            f"{count:,} {name.replace('_', ' ')}" for name, count in counts
+        )
     if total := sum(result.timing.values()):
         shares = ", ".join(f"{name} {part / total:.0%}" for name, part in result.timing.items())
         rows["speed"] = f"{1 / total:,.1f} turns a second ({shares})"
@@ -49,6 +51,8 @@ def of_sweep(result: ds.SweepResult, seconds: float) -> str:
 
 
 def of_model(name: str, model: type[ds.Model]) -> str:
-    settings = "  ".join(f"{field.name}={_short(field.default)}" for field in model._fields.values())
+    settings = "  ".join(
+        f"{field.name}={_short(field.default)}" for field in model._fields.values()
+    )
     indented = textwrap.fill(settings, 96, initial_indent="    ", subsequent_indent="    ")
     return f"{name}{' (compiled)' if model.compiled else ''}: {model.__doc__}\n{indented}"

@@ -196,7 +196,9 @@ class Bindings:
         set_members(value, inlined_members({"_post": post}))
         values = "".join(f"{field}, " for field in schema.fields)
         fields, body = list(schema.fields.values()), f"return bundle(VALUE, ({values}))"
-        self._translator.replace(command, self._with_fields(f"{name}({{}})", fields, body, VALUE=value))
+        self._translator.replace(
+            command, self._with_fields(f"{name}({{}})", fields, body, VALUE=value)
+        )
         return self._struct(f"{name}.arrived", schema)
 
     def _with_fields(self, head: str, fields: list[Field], *body: str, **names: Any) -> Any:

@@ -17,7 +17,7 @@ from distsim.engine.post import Post, envelope
 from distsim.engine.records import Batch, header
 from distsim.engine.sight import UNSEEN, seen_records
 from distsim.engine.stage import Stage, start_mechanisms
-from distsim.engine.tally import Tally, add_everyone
+from distsim.engine.tally import Tally, add_everyone, start_tally
 from distsim.interface.model import Model
 
 _SAMPLES = 4096  # Of the workload, for balancing: the driver's traffic must not grow with players.
@@ -52,7 +52,9 @@ class Chunk:
         self._stage = stage = Stage(plan, blueprint.seed, history, self._post)
         self._tally = tally = Tally(plan, history)
         self._program = (
-            Compiled(plan, stage, tally, bindings) if bindings else Interpreted(plan, stage, tally, {})
+            Compiled(plan, stage, tally, bindings)
+            if bindings
+            else Interpreted(plan, stage, tally, {})
         )
         self._program.globals = plan.model.globals({}, writable=False)
         exchange = Exchange(index, plan.code, history, self._post)
@@ -61,6 +63,8 @@ class Chunk:
     def turn(self, orders: bytes | None) -> Census:
         """Run one turn. `orders` packs this turn's globals and the commands that people sent."""
         globals, interventions = self._plan.code.unpack(orders) if orders else (None, ())
+        self._stage.fit()
+        self._stage.tidy()
         self._update_globals(globals)
         self._count_dilation()
         self._run_mechanisms(interventions)
@@ -84,7 +88,6 @@ class Chunk:
         for sender, target, boxed in interventions:
             if self.has_player(sender):
                 self._post.send_boxed(history, history.roster.row_of(sender), target, boxed)
-        stage.fit()
         start_mechanisms(stage)
         self._program.act()
         if stage.births:
@@ -102,7 +105,7 @@ class Chunk:
 
     def census(self) -> Census:
         """The number of living players, and their tally."""
-        self._tally.reset()
+        start_tally(self._tally)
         if self._plan.measures.fields:
             self._program.measure()
         else:

@@ -66,6 +66,8 @@ def view_members(view_type: Any, seen_type: Any) -> dict[str, Any]:
             return self.stage.history.space.offset(self.stage.me.position, other.position)
 
         def within(self: Any, radius: float) -> Any:
-            return bundle(view_type, (self.stage, radius if not radius > self.radius else self.radius))
+            return bundle(
+                view_type, (self.stage, radius if not radius > self.radius else self.radius)
+            )
 
     return dict(vars(Members))

@@ -123,7 +123,9 @@ class Exchange:
             roster.remove(np.flatnonzero(stale))
         if newcomers := [whole for _, whole, _, _ in opened if len(whole)]:
             whole = join(newcomers)
-            arrivals.append(history.admit(whole)[layout.holds(self._index, whole.newest("position"))])
+            arrivals.append(
+                history.admit(whole)[layout.holds(self._index, whole.newest("position"))]
+            )
         roster.own(np.concatenate(arrivals))
         for _, _, envelopes, boxed in opened:
             if len(envelopes):

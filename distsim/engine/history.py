@@ -2,7 +2,8 @@
 
 A record's lag is its age in turns. Old records are the paper's afterimages: nothing is copied to
 keep a player visible. Beside its records each row has a trail, the same positions as compact
-floats, and a box around that trail, so that most of a search never touches a record.
+floats, and a box: whoever sees the player is within sight of that box. So most of a search never
+touches a record.
 """
 
 import math
@@ -15,7 +16,7 @@ from distsim.engine.records import Batch, Record, Records, Schema, header
 from distsim.engine.roster import Roster
 from distsim.native import Rows, Singles, Struct, inline, kernel, shift_up
 from distsim.native.lanes import LANES
-from distsim.spacetime.space import Space
+from distsim.spacetime.space import CUBE_DIAGONAL, Space
 from distsim.vec import Vec
 
 BOX = 6  # A centre and three half-widths.
@@ -28,12 +29,14 @@ class History(Struct):
     depth: int  # Lags 0 to depth - 1 are kept. Lag `depth` is the draft of the next record.
     least_delay: int
     boxed_lags: int
+    leeway: Singles  # By lag: how far a position may lie outside its box, on each axis.
+    least_last_step: float  # After a shorter step, the oldest record is seen by nobody.
     slack: float  # Widens a box by more than single-precision arithmetic can be off.
     capacity: int
     width: int
     newest: int  # The slot of lag 0.
     records: Records  # [slot, row, word]
-    trails: Singles  # [row, axis, lag]
+    trails: Singles  # [row, axis, lag]. The x of a record that is not alive is negated.
     boxes: Singles  # [row, BOX]
     boxes_before: Singles  # Last turn's, which tell who else holds the player.
 
@@ -41,9 +44,12 @@ class History(Struct):
         self.space, self.roster, self.width = space, Roster(), schema.width
         self.depth = space.deepest_lag() + 1
         self.least_delay = space.delay(Vec(0, 0, 0), Vec(0, 0, 0))
-        # With unlimited sight a box only serves to find the members of a group.
-        self.boxed_lags = self.depth if space.sight < math.inf else max(self.least_delay, 1)
+        self.boxed_lags = self.depth if space.sight < math.inf else 1
+        self.leeway = _leeway(space, self.boxed_lags, self.least_delay)
         self.slack = max(space.size) * 2.0**-20
+        if self.boxed_lags > 2:  # The bound of `Space.deepest_lag`, solved for the step.
+            light = space.c * (self.depth - 2) - 2 * CUBE_DIAGONAL
+            self.least_last_step = light - space.sight - self.slack
         self.records = np.empty((self.depth + 1, 0, self.width), np.int64)
         self.rich = np.empty((self.depth + 1, 0), object) if schema.rich else None
         self.trails = np.empty(0, np.float32)
@@ -105,6 +111,18 @@ class History(Struct):
         self.boxes[rows] = np.nan  # Touches no chunk: nobody holds a child yet.
         return rows
 
+    def reorder(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Between turns, store the rows in this order. Returns each old row's new number."""
+        for lag in reversed(range(self.depth)):  # Each slot moves into the one just vacated.
+            source, target = self.slot(lag), self.slot(lag + 1)
+            self.records[source].take(rows, 0, self.records[target, : len(rows)], "clip")
+            if self.rich is not None:
+                self.rich[target, : len(rows)] = self.rich[source, rows]
+        self.newest = self.slot(1)
+        for by_row in (self.trails[:-LANES].reshape(self.capacity, -1), self.boxes):
+            by_row[: len(rows)] = by_row.take(rows, 0)
+        return self.roster.reorder(rows)
+
     def _slots(self, lags: int) -> NDArray[np.int64]:
         return (self.newest - np.arange(lags)) % (self.depth + 1)
 
@@ -125,6 +143,14 @@ class History(Struct):
         self.roster.grow(capacity)
 
 
+def _leeway(space: Space, lags: int, least_delay: int) -> NDArray[np.float32]:
+    """A young record is seen only from nearby, so a box that is further from it will do."""
+    seen_from = np.full(lags, CUBE_DIAGONAL * space.group_edge)
+    seen_from[least_delay:] = space.c * np.arange(least_delay, lags) if least_delay else math.inf
+    spare = np.maximum(min(space.sight, max(space.size)) - seen_from, 0.0)
+    return (spare / CUBE_DIAGONAL).astype(np.float32)
+
+
 def resized(array: NDArray[Any], length: int) -> NDArray[Any]:
     """A longer copy. The new part takes no memory until it is written."""
     longer = np.zeros((length, *array.shape[1:]), array.dtype)
@@ -140,44 +166,61 @@ def _compact(coordinate: float) -> float:
 
 
 @inline
-def _fit_box(history: History, row: int, axis: int) -> None:
-    trails, first = history.trails, (row * 3 + axis) * history.depth
-    now, low, high = trails[first], np.float32(0), np.float32(0)
-    period = np.float32(history.space.size[axis])
-    for lag in range(1, history.boxed_lags):
-        away = trails[first + lag] - now
-        if history.space.wraps and abs(away + away) > period:
-            away -= np.copysign(period, away)
-        low, high = min(low, away), max(high, away)
-    history.boxes[row * BOX + axis] = now + (low + high) * 0.5
-    history.boxes[row * BOX + 3 + axis] = (high - low) * 0.5 + history.slack
+def _mark(history: History, row: int, lag: int, record: Record) -> None:
+    trails, depth, at = history.trails, history.depth, row * 3 * history.depth + lag
+    x = _compact(record.position.x)
+    trails[at] = x if record.alive else -max(x, np.float32(1e-30))
+    trails[at + depth] = _compact(record.position.y)
+    trails[at + 2 * depth] = _compact(record.position.z)
 
 
 @inline
-def extend_trail(history: History, row: int, position: Vec) -> None:
-    """Add a row's newest position to its trail."""
-    trails, depth = history.trails, history.depth
+def _fit_box(history: History, row: int, lags: int, axis: int, size: float) -> None:
+    trails, first, leeway = history.trails, (row * 3 + axis) * history.depth, history.leeway
+    now, period, wraps = abs(trails[first]), np.float32(size), history.space.wraps
+    low, high = now + leeway[0], now - leeway[0]
+    for lag in range(1, lags):
+        at = abs(trails[first + lag])
+        if wraps and abs(at - now) * np.float32(2) > period:
+            at += period if at < now else -period
+        low, high = min(low, at + leeway[lag]), max(high, at - leeway[lag])
+    history.boxes[row * BOX + axis] = (low + high) * 0.5
+    history.boxes[row * BOX + 3 + axis] = max(high - low, 0.0) * 0.5 + history.slack
+
+
+@inline
+def _fit_boxes(history: History, row: int) -> None:
+    size, lags, depth = history.space.size, history.boxed_lags, history.depth
+    if history.least_last_step > 0:
+        trails, oldest = history.trails, row * 3 * depth + lags - 1
+        x, y, z = oldest, oldest + depth, oldest + 2 * depth
+        step = Vec(trails[x] - trails[x - 1], trails[y] - trails[y - 1], trails[z] - trails[z - 1])
+        if step.dot(step) < history.least_last_step**2:
+            lags -= 1
+    _fit_box(history, row, lags, 0, size.x)
+    _fit_box(history, row, lags, 1, size.y)
+    _fit_box(history, row, lags, 2, size.z)
+
+
+@inline
+def extend_trail(history: History, row: int, newest: Record) -> None:
+    """Add a row's newest record to its trail."""
     for k in range(row * BOX, (row + 1) * BOX):
         history.boxes_before[k] = history.boxes[k]
-    shift_up(trails, row * 3 * depth, 3 * depth - 1)
-    for axis in range(3):
-        trails[(row * 3 + axis) * depth] = _compact(position[axis])
-        _fit_box(history, row, axis)
+    shift_up(history.trails, row * 3 * history.depth, 3 * history.depth - 1)
+    _mark(history, row, 0, newest)
+    _fit_boxes(history, row)
 
 
 @kernel
 def _extend_trails(history: History, rows: Rows) -> None:
     for row in rows:
-        extend_trail(history, row, history.record(row, 0).position)
+        extend_trail(history, row, history.record(row, 0))
 
 
 @kernel
 def _retrace(history: History, rows: Rows) -> None:
-    trails, depth = history.trails, history.depth
     for row in rows:
-        for lag in range(depth):
-            position = history.record(row, lag).position
-            for axis in range(3):
-                trails[(row * 3 + axis) * depth + lag] = _compact(position[axis])
-        for axis in range(3):
-            _fit_box(history, row, axis)
+        for lag in range(history.depth):
+            _mark(history, row, lag, history.record(row, lag))
+        _fit_boxes(history, row)

@@ -30,7 +30,9 @@ from distsim.interface.player import Command, Globals, Sent
 from distsim.interface.world import VELOCITY
 from distsim.vec import Vec
 
-_SENDER, _TIME, _KIND, _ORIGIN = map(envelope.offsets.__getitem__, ("sender", "time", "kind", "origin"))
+_SENDER, _TIME, _KIND, _ORIGIN = map(
+    envelope.offsets.__getitem__, ("sender", "time", "kind", "origin")
+)
 
 
 def box(command: Command) -> tuple[type[Command], tuple[Any, ...]]:

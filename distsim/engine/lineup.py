@@ -15,7 +15,7 @@ _DIGIT = 11  # Bits sorted in one pass.
 class Lineup(Struct):
     levels: int  # The box fits a cube of edge 2 ** levels.
     count: int
-    rows: Ints  # The living players that the chunk owns.
+    rows: Ints
     keys: Ints  # Their cubes, with the bits of x, y and z interleaved.
     _spare_rows: Ints
     _spare_keys: Ints
@@ -60,12 +60,12 @@ def _sort_digit(lineup: Lineup, shift: int, bits: int, back: bool) -> None:
 
 
 @kernel
-def line_up(lineup: Lineup, history: History) -> None:
-    count = 0
-    for i in range(history.roster.owned_count):
-        row = history.roster.owned[i]
+def line_up(lineup: Lineup, history: History, everyone: bool) -> None:
+    """Sort the living players that the chunk owns or, with `everyone`, all that it holds."""
+    roster, count = history.roster, 0
+    for row in range(history.capacity):
         record = history.record(row, 0)
-        if record.alive:
+        if roster.held[row] if everyone else roster.mine[row] and record.alive:
             at = record.position
             x, y, z = _every_third_bit(at.x), _every_third_bit(at.y), _every_third_bit(at.z)
             lineup.keys[count], lineup.rows[count] = x << 2 | y << 1 | z, row

@@ -1,7 +1,8 @@
 """Whole views, fast. The results are those of `sight.seen_record` for every player.
 
 As in the paper, the view is found once for a cube (algorithm 2) and then amended for the
-observer's group (algorithm 3). Last, it is cut to the observer's sight.
+observer's group (algorithm 3). Last, it is cut to the observer's sight. All three read trails,
+eight numbers at a time, and turn to a record only where single precision cannot decide.
 """
 
 import math
@@ -9,33 +10,45 @@ from typing import Any
 
 import numpy as np
 
+from distsim.engine.company import Company, expect_question, may_have_company, note_everyone
 from distsim.engine.history import History
 from distsim.engine.lineup import Lineup
+from distsim.engine.records import Record
 from distsim.engine.shortlist import Shortlist, focus, sift
-from distsim.engine.sight import UNSEEN, delayed_lag, in_same_group
-from distsim.native import Floats, Indices, Ints, Singles, Struct, inline, kernel, native
-from distsim.native.lanes import LANES, append_lanes, first_lane, floor, load, lower
-from distsim.spacetime.space import cube_of, square_limit
+from distsim.engine.sight import delayed_lag, in_same_group, in_sight
+from distsim.native import Floats, Indices, Ints, Singles, Struct, inline, kernel, native, prefetch
+from distsim.native.lanes import BLOCK, LANES, append_block, first_lane, floor, load, lower
+from distsim.spacetime.space import cube_of
 from distsim.vec import Vec
 
 _DEEPEST_SCAN = 128  # Deeper trails are searched faster by skipping than eight lags at a time.
-_EXACT_IN_SINGLES = 2**24
+_EXACT_SPAN = 2**12  # Squares up to this one's are exact in single precision.
+_VELOCITY = Record.offsets["velocity"] + 1  # The word of a record that is fetched ahead.
+_NO_GROUP, _NOTHING = -1, -2
+_ABSENT = np.float32(-1)
 
 
 class Lookout(Struct):
     history: History
     lineup: Lineup
     shortlist: Shortlist
+    company: Company
     scans: bool
     spans: Singles  # By lag: the largest squared span between cubes that light covers in time.
+    slots: Ints  # By lag: the index of row 0's record.
+    surely: float  # A squared distance between trails up to this is in sight; over `maybe`, not.
+    maybe: float
     cube_key: int  # The cube that the entries are for.
     entry_count: int  # An entry is the record seen of one shortlisted player.
+    rows: Indices
+    entry_of: Indices  # By row.
+    lags: Indices  # As seen from the cube.
+    group_lags: Indices  # As seen from one group in it.
+    entered_group: int  # The group that the following are for.
     entries: Ints  # Indices in `history.records`.
-    x: Floats  # The entries' positions; NaN for one that is absent from the view.
-    y: Floats
-    z: Floats
-    amended_count: int
-    amended: Ints  # Pairs: an entry, and the record it held before the last observer's amendment.
+    x: Singles  # Positions, from the trails. A negative x is absent from the view.
+    y: Singles
+    z: Singles
     count: int
     seen: Indices  # The view itself: the entries in sight.
     work: Floats  # By place in line: the cost of the look, in about nanoseconds.
@@ -43,19 +56,26 @@ class Lookout(Struct):
     def __init__(self, history: History, lineup: Lineup) -> None:
         self.history, self.lineup, self.shortlist = history, lineup, Shortlist(history, lineup)
         c, depth, room = history.space.c, history.depth, history.capacity + LANES
-        self.scans = c == math.inf or (
-            depth <= _DEEPEST_SCAN and (c * depth) ** 2 < _EXACT_IN_SINGLES
-        )
+        self.scans = c == math.inf or (depth <= _DEEPEST_SCAN and c * depth < _EXACT_SPAN)
         spans = [_largest_span(c, lag) for lag in range(depth)] if self.scans else []
         self.spans = np.array(spans + [-1] * LANES, np.float32)
-        self.entries, self.amended = np.empty(room, np.int64), np.empty(2 * room, np.int64)
-        self.x, self.y, self.z, self.work = np.zeros((4, room))
-        self.seen = np.empty(room, np.int32)
+        self.slots = np.zeros(depth + 1, np.int64)
+        sight, doubt = history.space.sight, 2 * history.slack
+        self.surely = (sight - doubt) * (sight - doubt) * (1 - 2.0**-18) if sight > doubt else -1.0
+        self.maybe = (sight + doubt) * (sight + doubt) * (1 + 2.0**-18)
+        self.rows, self.entry_of, self.lags, self.group_lags, self.seen = (
+            np.empty(room, np.int32) for _ in range(5)
+        )
+        self.x, self.y, self.z = np.zeros((3, room), np.float32)
+        self.entries, self.work = np.empty(room, np.int64), np.empty(room)
+        self.company = Company(history)
 
     def forget(self) -> None:
         """Start a new turn."""
         self.cube_key = -1
         self.shortlist.forget()
+        for lag in range(self.history.depth):
+            self.slots[lag] = self.history.index(0, lag)
 
     def seen_index(self, i: int) -> int:
         """Where the view's `i`th record is in `history.records`."""
@@ -65,44 +85,60 @@ class Lookout(Struct):
 def _largest_span(c: float, lag: int) -> float:
     if c == math.inf:
         return math.inf
-    square = math.floor(square_limit(c * lag)) + 1
+    square = math.floor((c * lag) ** 2) + 2
     while square >= 0 and math.sqrt(square) / c > lag:
         square -= 1
     return square
 
 
 @inline
-def _span(history: History, at: int, cube: float, size: float, wraps: bool) -> Any:
-    apart = abs(floor(load(history.trails, at)) - cube)
+def _span(coordinates: Any, cube: float, size: float, wraps: bool) -> Any:
+    apart = abs(floor(coordinates) - cube)
     return (lower(apart, abs(apart - size)) if wraps else apart) + 1.0
 
 
 @inline
-def _scan_trail(lookout: Lookout, row: int, cube: Vec, wraps: bool) -> int:
-    """`delayed_lag`, eight lags at a time."""
-    history = lookout.history
-    depth, size, lag = history.depth, history.space.size, history.least_delay
-    while True:
-        at = row * 3 * depth + lag
-        x = _span(history, at, cube.x, size.x, wraps)
-        y = _span(history, at + depth, cube.y, size.y, wraps)
-        z = _span(history, at + 2 * depth, cube.z, size.z, wraps)
-        arrived = x * x + y * y + z * z <= load(lookout.spans, lag)
-        if arrived:
-            return lag + first_lane(arrived)
-        lag += LANES
-        if lag >= depth:
-            return depth
+def _spans(trails: Singles, at: int, depth: int, cube: Vec, size: Vec, wraps: bool) -> Any:
+    """The squared spans from a cube to eight places on a trail."""
+    x = _span(abs(load(trails, at)), cube.x, size.x, wraps)
+    y = _span(load(trails, at + depth), cube.y, size.y, wraps)
+    z = _span(load(trails, at + 2 * depth), cube.z, size.z, wraps)
+    return x * x + y * y + z * z
 
 
 @inline
-def _enter(lookout: Lookout, entry: int, index: int) -> None:
-    lookout.entries[entry], lookout.x[entry] = index, math.nan
-    if index != UNSEEN:
-        record = lookout.history.records[index]
-        if record.alive:
-            at = record.position
-            lookout.x[entry], lookout.y[entry], lookout.z[entry] = at.x, at.y, at.z
+def _scan_trails(lookout: Lookout, cube: Vec, wraps: bool) -> None:
+    """`delayed_lag` for each entry, eight lags at a time. It may overshoot `depth`."""
+    history, spans, rows, lags = lookout.history, lookout.spans, lookout.rows, lookout.lags
+    trails, size, depth, least = (
+        history.trails,
+        history.space.size,
+        history.depth,
+        history.least_delay,
+    )
+    for entry in range(lookout.entry_count):
+        at, lag = rows[entry] * 3 * depth, least
+        arrived = _spans(trails, at + lag, depth, cube, size, wraps) <= load(spans, lag)
+        while lag + LANES < depth and not arrived:
+            lag += LANES
+            arrived = _spans(trails, at + lag, depth, cube, size, wraps) <= load(spans, lag)
+        lags[entry] = lag + first_lane(arrived | 1 << LANES)
+
+
+@native
+def _enter(lookout: Lookout, lags: Indices) -> None:
+    """Make each entry its player's record of the given lag, or absent if that is too deep."""
+    history, slots, rows, entries = lookout.history, lookout.slots, lookout.rows, lookout.entries
+    trails, depth, records = history.trails, history.depth, history.records
+    xs, ys, zs = lookout.x, lookout.y, lookout.z
+    for entry in range(lookout.entry_count):
+        row, lag = rows[entry], min(lags[entry], depth)
+        at, index = row * 3 * depth + lag, slots[lag] + row
+        x, y, z = trails[at], trails[at + depth], trails[at + 2 * depth]
+        xs[entry], ys[entry], zs[entry], entries[entry] = x, y, z, index
+        prefetch(records[index], _VELOCITY)
+        if lag == depth:
+            xs[entry] = _ABSENT
 
 
 @inline
@@ -125,82 +161,89 @@ def _view_at_cube(lookout: Lookout, place: int, position: Vec) -> None:
     focus(shortlist, place, position)
     centre, half = _observers_box(lookout, place)
     sift(shortlist, centre, half)
-    count, wraps, scans = shortlist.near_count, history.space.wraps, lookout.scans
-    for entry in range(count):
-        row = shortlist.rows[shortlist.near[entry]]
-        lag = _scan_trail(lookout, row, cube, wraps) if scans else delayed_lag(history, row, cube)
-        lookout.entries[entry] = history.index(row, lag) if lag < history.depth else UNSEEN
-    for entry in range(count):  # A loop of its own, so that its cache misses overlap.
-        _enter(lookout, entry, lookout.entries[entry])
-    lookout.cube_key, lookout.entry_count = lookout.lineup.keys[place], count
-    lookout.amended_count = 0
-    lookout.work[place] += 10.0 * count
+    lookout.cube_key, lookout.entry_count = lookout.lineup.keys[place], shortlist.near_count
+    listed, near, rows, entry_of = shortlist.rows, shortlist.near, lookout.rows, lookout.entry_of
+    trails, stride = history.trails, 3 * history.depth
+    for entry in range(lookout.entry_count):
+        row = listed[near[entry]]
+        rows[entry], entry_of[row] = row, entry
+        prefetch(trails, row * stride + LANES)
+    if not lookout.scans:
+        for entry in range(lookout.entry_count):
+            lookout.lags[entry] = delayed_lag(history, rows[entry], cube)
+    elif history.space.wraps:  # Each call is compiled with its own constant.
+        _scan_trails(lookout, cube, True)
+    else:
+        _scan_trails(lookout, cube, False)
+    lookout.work[place] += 6.0 * lookout.entry_count
 
 
 @inline
-def _newest_in_group(history: History, row: int, observer_row: int) -> int:
-    """The index of the newest record too young for light that lies in the observer's group."""
-    observer, depth, trails = history.record(observer_row, 0), history.depth, history.trails
+def _lag_in_group(history: History, row: int, observer: Record) -> int:
+    """The lag of the newest record in the observer's group that is too young for light."""
+    trails, depth, least = history.trails, history.depth, history.least_delay
     at, edge = observer.position, history.space.group_edge + history.slack
-    for first in range(0, history.least_delay, LANES):
+    for first in range(0, least, LANES):
         start = row * 3 * depth + first
-        likely = (1 << min(history.least_delay - first, LANES)) - 1
-        likely &= abs(load(trails, start) - at.x) <= edge
+        likely = (1 << min(least - first, LANES)) - 1
+        likely &= abs(abs(load(trails, start)) - at.x) <= edge
         likely &= abs(load(trails, start + depth) - at.y) <= edge
         likely &= abs(load(trails, start + 2 * depth) - at.z) <= edge
         while likely:
             lag = first + first_lane(likely)
             if in_same_group(observer, history.record(row, lag)):
-                return history.index(row, lag)
+                return lag
             likely &= likely - 1
-    return UNSEEN
+    return least
+
+
+@native
+def _view_at_group(lookout: Lookout, observer: Record) -> None:
+    history = lookout.history
+    for entry in range(lookout.entry_count):
+        lag = _lag_in_group(history, lookout.rows[entry], observer)
+        lookout.group_lags[entry] = lag if lag < history.least_delay else lookout.lags[entry]
+    _enter(lookout, lookout.group_lags)
 
 
 @inline
-def _amend(lookout: Lookout, listed_at: int, index: int) -> None:
-    near, entry, length = lookout.shortlist.near, 0, lookout.entry_count
-    while length > 1:
-        half = length >> 1
-        entry = entry + half if near[entry + half] <= listed_at else entry
-        length -= half
-    pair = 2 * lookout.amended_count
-    lookout.amended[pair], lookout.amended[pair + 1] = entry, lookout.entries[entry]
-    lookout.amended_count += 1
-    _enter(lookout, entry, index)
-
-
-@inline
-def _view_at_group(lookout: Lookout, observer_row: int) -> None:
-    for pair in range(lookout.amended_count):
-        _enter(lookout, lookout.amended[2 * pair], lookout.amended[2 * pair + 1])
-    lookout.amended_count = 0
-    shortlist = lookout.shortlist
-    for i in range(shortlist.close_count):
-        row = shortlist.rows[shortlist.close[i]]
-        index = UNSEEN
-        if row != observer_row:
-            index = _newest_in_group(lookout.history, row, observer_row)
-        if row == observer_row or index != UNSEEN:
-            _amend(lookout, shortlist.close[i], index)
-
-
-@inline
-def _apart(coordinates: Floats, i: int, at: float, size: float, wraps: bool) -> Any:
-    apart = load(coordinates, i) - at
+def _apart(coordinates: Any, at: float, size: float, wraps: bool) -> Any:
+    apart = coordinates - at
     return lower(abs(apart), abs(abs(apart) - size)) if wraps else apart
 
 
+@native
+def _confirmed(lookout: Lookout, observer: Record, first: int, doubtful: int) -> int:
+    """Those of the `doubtful` entries from `first` on whose records are in sight."""
+    history, confirmed = lookout.history, 0
+    while doubtful:
+        lane = first_lane(doubtful)
+        doubtful &= doubtful - 1
+        other = history.records[lookout.entries[first + lane]]
+        if in_sight(history.space, observer, other):
+            confirmed |= 1 << lane
+    return confirmed
+
+
 @inline
-def _cut_to_sight(lookout: Lookout, at: Vec) -> None:
-    space, stop, count = lookout.history.space, lookout.entry_count, 0
-    size, wraps, limit = space.size, space.wraps, space.sight_squared
-    xs, ys, zs, seen = lookout.x, lookout.y, lookout.z, lookout.seen
-    for i in range(0, stop, LANES):
-        x = _apart(xs, i, at.x, size.x, wraps)
-        y = _apart(ys, i, at.y, size.y, wraps)
-        z = _apart(zs, i, at.z, size.z, wraps)
-        entered = (1 << min(stop - i, LANES)) - 1
-        count = append_lanes(seen, count, i, (x * x + y * y + z * z <= limit) & entered)
+def _cut_to_sight(lookout: Lookout, observer: Record, wraps: bool) -> None:
+    size, surely, maybe, count = lookout.history.space.size, lookout.surely, lookout.maybe, 0
+    xs, ys, zs, seen, at = lookout.x, lookout.y, lookout.z, lookout.seen, observer.position
+    for first in range(0, lookout.entry_count, BLOCK):
+        inside, possible, present, length = 0, 0, 0, min(lookout.entry_count - first, BLOCK)
+        for i in range(0, length, LANES):
+            x = _apart(load(xs, first + i), at.x, size.x, wraps)
+            y = _apart(load(ys, first + i), at.y, size.y, wraps)
+            z = _apart(load(zs, first + i), at.z, size.z, wraps)
+            square = x * x + y * y + z * z
+            inside |= (square <= surely) << i
+            possible |= (square <= maybe) << i
+            present |= (load(xs, first + i) >= 0.0) << i
+        present &= (1 << length) - 1
+        doubtful = (possible ^ inside) & present
+        if doubtful:
+            inside |= _confirmed(lookout, observer, first, doubtful)
+        count = append_block(seen, count, first, inside & present)
     lookout.count = count
 
 
@@ -208,9 +251,27 @@ def _cut_to_sight(lookout: Lookout, at: Vec) -> None:
 def look(lookout: Lookout, place: int) -> None:
     """Find the view of the observer at this place in line. Places must not go backwards."""
     row = lookout.lineup.rows[place]
-    position = lookout.history.record(row, 0).position
+    observer = lookout.history.record(row, 0)
+    if lookout.cube_key < 0:
+        note_everyone(lookout.company, lookout.history)
+    following = lookout.lineup.rows[min(place + 2, lookout.lineup.count - 1)]
+    expect_question(lookout.company, lookout.history.record(following, 0))
     if lookout.cube_key != lookout.lineup.keys[place]:
-        _view_at_cube(lookout, place, position)
-    _view_at_group(lookout, row)
-    _cut_to_sight(lookout, position)
+        _view_at_cube(lookout, place, observer.position)
+        lookout.entered_group = _NOTHING
+    group = observer.group if may_have_company(lookout.company, observer) else _NO_GROUP
+    if group != lookout.entered_group:
+        if group == _NO_GROUP:
+            _enter(lookout, lookout.lags)
+        else:
+            _view_at_group(lookout, observer)
+        lookout.entered_group = group
+        lookout.work[place] += 2.0 * lookout.entry_count
+    own = lookout.entry_of[row]
+    x, lookout.x[own] = lookout.x[own], _ABSENT
+    if lookout.history.space.wraps:
+        _cut_to_sight(lookout, observer, True)
+    else:
+        _cut_to_sight(lookout, observer, False)
+    lookout.x[own] = x
     lookout.work[place] += 0.5 * lookout.entry_count + 2.0 * lookout.count

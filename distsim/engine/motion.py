@@ -62,7 +62,7 @@ def move(history: History) -> bool:
         if draft.alive:
             _move(history.space, draft)
         any_dead |= not draft.alive
-        extend_trail(history, row, draft.position)
+        extend_trail(history, row, draft)
     history.advance()
     return any_dead
 

@@ -45,7 +45,10 @@ class Plan:
         self.totalled = ["position", "velocity", "proper_time", *self.own_numbers]
         self.columns: dict[str, tuple[int, type]] = {}  # For totals: first row in a tally, kind.
         first = 0
-        for field in (*map(self.schema.fields.__getitem__, self.totalled), *self.measures.fields.values()):
+        for field in (
+            *map(self.schema.fields.__getitem__, self.totalled),
+            *self.measures.fields.values(),
+        ):
             self.columns[field.name] = (first, field.kind)
             first += 3 if field.kind is Vec else 1
 
@@ -54,7 +57,9 @@ class Plan:
             raise InputError(f"the measure {self.name}.{name} has the name of a player's field")
         returns = inspect.get_annotations(getattr(self.model, name)).get("return")
         kinds: dict[Any, type] = {"Vec": Vec, "int": int, "bool": bool}
-        return Field(name, kinds.get(getattr(returns, "__name__", str(returns).split(".")[-1]), float))
+        return Field(
+            name, kinds.get(getattr(returns, "__name__", str(returns).split(".")[-1]), float)
+        )
 
     def defines(self, hook: str) -> bool:
         """Whether the model overrides this hook."""

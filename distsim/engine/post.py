@@ -91,6 +91,11 @@ class Post(Struct):
             self.order = np.lexsort((self.shuffles[:count], self.ranks[:count]))
         return count
 
+    def renumber(self, new_rows: NDArray[np.int64]) -> None:
+        """Follow the targets to their new rows."""
+        rows = envelope.column(self.flying[: self.count], "row")
+        rows[:] = np.where(rows >= 0, new_rows[rows], -1)
+
     def forget_dropped(self) -> None:
         """Let go of the boxed commands that are no longer in flight."""
         if len(self.boxes) > 2 * self.count:

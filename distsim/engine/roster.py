@@ -1,7 +1,7 @@
 """Which players a chunk holds, and in which rows.
 
-A player keeps its row while the chunk holds it. The chunk owns those whose newest record lies in
-its box; the others are ghosts, kept up to date by their owners.
+A player keeps its row from turn to turn. The chunk owns those whose newest record lies in its
+box; the others are ghosts, kept up to date by their owners.
 """
 
 import numpy as np
@@ -16,11 +16,12 @@ class Roster(Struct):
     rows: Ints  # The row of each of `ids`.
     owned_count: int
     owned: Ints  # Rows, ascending. The dead stay until no view can show them alive.
-    mine: Flags  # By row.
+    held: Flags  # By row, as is `mine`.
+    mine: Flags
 
     def __init__(self) -> None:
         self.ids = self.rows = self.owned = self.free = np.empty(0, np.int64)
-        self.mine = np.empty(0, np.bool_)
+        self.held = self.mine = np.empty(0, np.bool_)
 
     def row_of(self, id: int) -> int:
         """The row of a player, or -1."""
@@ -42,11 +43,13 @@ class Roster(Struct):
 
     def grow(self, capacity: int) -> None:
         self.free = np.concatenate([self.free, np.arange(len(self.mine), capacity)])
-        self.mine = np.concatenate([self.mine, np.zeros(capacity - len(self.mine), np.bool_)])
+        added = (0, capacity - len(self.mine))
+        self.held, self.mine = np.pad(self.held, added), np.pad(self.mine, added)
 
     def add(self, ids: NDArray[np.int64]) -> NDArray[np.int64]:
         """Give new players free rows, and return those."""
         rows, self.free = self.free[: len(ids)], self.free[len(ids) :]
+        self.held[rows] = True
         order = np.argsort(ids, kind="stable")
         at = np.searchsorted(self.ids, ids[order])
         self.ids = np.insert(self.ids, at, ids[order])
@@ -55,13 +58,22 @@ class Roster(Struct):
         return rows
 
     def remove(self, rows: NDArray[np.int64]) -> None:
-        gone = np.zeros_like(self.mine)
-        gone[rows] = True
-        kept = ~gone[self.rows]
+        self.held[rows] = False
+        kept = self.held[self.rows]
         self.ids, self.rows = self.ids[kept], self.rows[kept]
         self.count = len(self.ids)
         self.free = np.concatenate([rows, self.free])
         self.own(rows[self.mine[rows]], False)
+
+    def reorder(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Renumber all the rows in use as 0, 1, ... Returns each old row's new number, or -1."""
+        new_rows = np.full(len(self.mine), -1)
+        new_rows[rows] = np.arange(self.count)
+        self.rows, self.free = new_rows[self.rows], np.arange(self.count, len(self.mine))
+        owned, self.mine = new_rows[self.owned], np.zeros_like(self.mine)
+        self.held = np.arange(len(self.held)) < self.count
+        self.own(owned)
+        return new_rows
 
     def own(self, rows: NDArray[np.int64], mine: bool = True) -> None:
         """Take these rows over, or give them up."""

@@ -12,10 +12,10 @@ import numpy as np
 from distsim.engine.history import BOX, History
 from distsim.engine.lineup import Lineup
 from distsim.native import Indices, Ints, Singles, Struct, inline, native
-from distsim.native.lanes import LANES, append_lanes, higher, load, lower
+from distsim.native.lanes import BLOCK, LANES, append_block, higher, load, lower
 from distsim.vec import Vec
 
-_CROWD = 24  # A cell is split if it holds this many observers on either side of the present one.
+_CROWD = 64  # A cell is split if it holds this many observers on either side of the present one.
 _MARGIN = 1 + 2.0**-16  # For the rounding of single-precision squares.
 _LISTS = 5  # A list is stored only if under 3/4 of its parent, so all fit in 4 times the first.
 
@@ -32,16 +32,15 @@ class Shortlist(Struct):
     boxes: Singles  # [BOX, room]
     near_count: int
     near: Indices  # The result of `sift`, as places in the list.
-    close_count: int
-    close: Indices  # Those of `near` that may have been in a group of the observers.
 
     def __init__(self, history: History, lineup: Lineup) -> None:
         self.history, self.lineup = history, lineup
         self.cells, self.starts, self.stops = np.zeros((3, lineup.levels + 1), np.int64)
-        self.room = _LISTS * history.capacity + LANES
+        # Columns a whole number of pages apart would compete for the same few cache lines.
+        self.room = (_LISTS * history.capacity + LANES | 1023) + 1 + 112
         self.rows = np.empty(self.room, np.int32)
         self.boxes = np.zeros((BOX, self.room), np.float32)
-        self.near, self.close = np.empty((2, history.capacity + LANES), np.int32)
+        self.near = np.empty(history.capacity + LANES, np.int32)
 
     def forget(self) -> None:
         self.level = self.lineup.levels + 1
@@ -49,39 +48,50 @@ class Shortlist(Struct):
 
 @native
 def _list_everyone(shortlist: Shortlist) -> None:
-    roster, boxes, top = shortlist.history.roster, shortlist.history.boxes, shortlist.lineup.levels
+    history, boxes, room = shortlist.history, shortlist.boxes, shortlist.room
+    roster, top = history.roster, shortlist.lineup.levels
     for i in range(roster.count):
         row = roster.rows[i]
         shortlist.rows[i] = row
         for k in range(BOX):
-            shortlist.boxes[k * shortlist.room + i] = boxes[row * BOX + k]
+            boxes[k * room + i] = history.boxes[row * BOX + k]
     shortlist.level, shortlist.stops[top] = top, roster.count
 
 
 @inline
-def _gap(shortlist: Shortlist, i: int, axis: int, centre: Vec, half: Vec, wraps: bool) -> Any:
-    """Along one axis, the space between a box and the eight listed boxes from `i` on."""
-    apart = abs(load(shortlist.boxes, axis * shortlist.room + i) - centre[axis])
+def _gap(
+    boxes: Singles, at: int, to_halves: int, centre: float, half: float, size: float, wraps: bool
+) -> Any:
+    """Along one axis, the space between a box and eight listed ones."""
+    apart = abs(load(boxes, at) - centre)
     if wraps:
-        apart = lower(apart, abs(apart - shortlist.history.space.size[axis]))
-    return higher(apart - load(shortlist.boxes, (3 + axis) * shortlist.room + i) - half[axis], 0.0)
+        apart = lower(apart, abs(apart - size))
+    return higher(apart - (load(boxes, at + to_halves) + half), 0.0)
+
+
+@inline
+def _sift(shortlist: Shortlist, centre: Vec, half: Vec, wraps: bool) -> None:
+    space, boxes, room = shortlist.history.space, shortlist.boxes, shortlist.room
+    size, reach, near, count = space.size, space.sight**2 * _MARGIN, shortlist.near, 0
+    stop = shortlist.stops[shortlist.level]
+    for first in range(shortlist.starts[shortlist.level], stop, BLOCK):
+        are_near, length = 0, min(stop - first, BLOCK)
+        for i in range(first, first + length, LANES):
+            x = _gap(boxes, i, 3 * room, centre.x, half.x, size.x, wraps)
+            y = _gap(boxes, i + room, 3 * room, centre.y, half.y, size.y, wraps)
+            z = _gap(boxes, i + 2 * room, 3 * room, centre.z, half.z, size.z, wraps)
+            are_near |= (x * x + y * y + z * z <= reach) << (i - first)
+        count = append_block(near, count, first, are_near & ((1 << length) - 1))
+    shortlist.near_count = count
 
 
 @native
 def sift(shortlist: Shortlist, centre: Vec, half: Vec) -> None:
-    """Fill `near` and `close` from the current list, for observers anywhere in a box."""
-    space, stop = shortlist.history.space, shortlist.stops[shortlist.level]
-    wraps, reach = space.wraps, space.sight_squared * _MARGIN
-    group_reach = min(3 * space.group_edge**2 * _MARGIN, reach)
-    near = close = 0
-    for i in range(shortlist.starts[shortlist.level], stop, LANES):
-        x = _gap(shortlist, i, 0, centre, half, wraps)
-        y = _gap(shortlist, i, 1, centre, half, wraps)
-        z = _gap(shortlist, i, 2, centre, half, wraps)
-        square, listed = x * x + y * y + z * z, (1 << min(stop - i, LANES)) - 1
-        near = append_lanes(shortlist.near, near, i, (square <= reach) & listed)
-        close = append_lanes(shortlist.close, close, i, (square <= group_reach) & listed)
-    shortlist.near_count, shortlist.close_count = near, close
+    """Fill `near` from the current list, for observers anywhere in a box."""
+    if shortlist.history.space.wraps:  # Each call is compiled with its own constant.
+        _sift(shortlist, centre, half, True)
+    else:
+        _sift(shortlist, centre, half, False)
 
 
 @inline

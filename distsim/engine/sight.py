@@ -5,7 +5,7 @@ import math
 from distsim.engine.history import History
 from distsim.engine.records import Record
 from distsim.native import Rows, inline, kernel, native
-from distsim.spacetime.space import CUBE_DIAGONAL, cube_of
+from distsim.spacetime.space import CUBE_DIAGONAL, Space, cube_of
 from distsim.vec import Vec
 
 UNSEEN = -1
@@ -31,10 +31,8 @@ def in_same_group(a: Record, b: Record) -> bool:
 
 
 @inline
-def in_sight(history: History, observer: Record, other: Record, limit: float) -> bool:
-    """Whether `other` is alive and no further away than the root of `limit`."""
-    offset = history.space.offset(observer.position, other.position)
-    return other.alive and offset.dot(offset) <= limit
+def in_sight(space: Space, observer: Record, other: Record) -> bool:
+    return other.alive and space.offset(observer.position, other.position).length() <= space.sight
 
 
 @kernel
@@ -52,7 +50,7 @@ def seen_record(history: History, observer_row: int, id: int) -> int:
         lag = delayed_lag(history, row, cube_of(observer.position))
     if lag == history.depth:
         return UNSEEN
-    visible = in_sight(history, observer, history.record(row, lag), history.space.sight_squared)
+    visible = in_sight(history.space, observer, history.record(row, lag))
     return history.index(row, lag) if visible else UNSEEN
 
 

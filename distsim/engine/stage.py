@@ -20,6 +20,8 @@ from distsim.interface.random import LOW_63_BITS, Random, mix
 from distsim.native import Ints, Struct, copy_words, floats_of, inline, kernel, prefetch
 
 _BASE_WORK = 200.0  # What a player costs without looking, in the units of `Lookout.work`.
+_UNCACHED = 2000  # From this many players on, their histories outgrow the processor's cache.
+_TIDY_TURNS = 12
 _AHEAD = 4  # How many players ahead memory is fetched.
 
 
@@ -54,7 +56,7 @@ class Stage(Struct):
         self.rich_nursery: list[tuple[Any, ...]] = []
         floats = [word for word, is_float in plan.schema.scalars(plan.own_numbers) if is_float]
         self.float_words, self.float_count = np.array(floats, np.int64), len(floats)
-        self._capacity = 0
+        self._capacity, self._tidied = 0, -math.inf
         self.fit()
 
     def fit(self) -> None:
@@ -63,6 +65,14 @@ class Stage(Struct):
             self._capacity = self.history.capacity
             self.lineup = Lineup(self.history)
             self.lookout = Lookout(self.history, self.lineup)
+
+    def tidy(self) -> None:
+        """Now and then, store neighbours side by side again: a view is bound by cache misses."""
+        history, count = self.history, self.history.roster.count
+        if count >= _UNCACHED and history.time - self._tidied >= max(_TIDY_TURNS, history.depth):
+            self._tidied = history.time
+            line_up(self.lineup, history, True)
+            self.post.renumber(history.reorder(self.lineup.rows[:count]))
 
     def is_out_of_room(self) -> bool:
         return self.post.count > self.post.room or self.births > self.nursery_room
@@ -99,7 +109,7 @@ class Stage(Struct):
 
 @kernel
 def start_mechanisms(stage: Stage) -> None:
-    line_up(stage.lineup, stage.history)
+    line_up(stage.lineup, stage.history, False)
     stage.lookout.forget()
     stage.time, stage.place = stage.history.time, -1
 

@@ -36,14 +36,18 @@ class Tally(Struct):
         self.is_float = np.array([is_float for _, is_float in columns])
         self.measures = np.zeros((1, plan.measures.width), np.int64)
         self.sums = np.zeros((len(columns), _ROW), np.int64)
-        self._empty = self.sums.copy()
-        self._empty[:, LEAST], self._empty[:, GREATEST] = _MAGNITUDE, ~_MAGNITUDE
-
-    def reset(self) -> None:
-        self.sums[:], self.count, self.place = self._empty, 0, -1
 
     def result(self) -> tuple[int, NDArray[np.int64]]:
         return self.count, self.sums.copy()
+
+
+@kernel
+def start_tally(tally: Tally) -> None:
+    tally.count, tally.place = 0, -1
+    for first in range(0, tally.column_count * _ROW, _ROW):
+        for digit in range(BINS):
+            tally.sums[first + digit] = 0
+        tally.sums[first + LEAST], tally.sums[first + GREATEST] = _MAGNITUDE, ~_MAGNITUDE
 
 
 @kernel

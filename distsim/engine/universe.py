@@ -35,6 +35,7 @@ class Universe:
         self._old_totals = collections.deque(state.old_totals, plan.space.longest_delay() + 1)
         self._updates_globals = plan.defines("update_globals")
         self._sent_before, self._applied_before = state.commands_sent, state.commands_applied
+        self._publish_globals()
         pieces = list(state.pieces)
         layout = self._first_layout(pieces, workers.count, grid)
         self.partition = Partition(workers, layout, blueprint, balance=grid is None)
@@ -48,8 +49,7 @@ class Universe:
         orders = None
         if self._globals or interventions:
             self._update_globals()
-            frozen = {name: freeze(value) for name, value in self._globals.items()}
-            orders = self.plan.code.pack((frozen, interventions))
+            orders = self.plan.code.pack((self._publish_globals(), interventions))
         censuses = self.partition.step("turn", orders)
         self.time += 1
         self.totals = self._merge(censuses)
@@ -137,10 +137,15 @@ class Universe:
         return parcels
 
     def _merge(self, censuses: list[Census]) -> Totals:
-        count, tally = sum(c for c, _ in censuses), merge_tallies([t for _, t in censuses])
+        counts, tallies = zip(*censuses, strict=True)
+        return Totals(
+            self.time, sum(counts), self._shown, self.plan.columns, merge_tallies(tallies)
+        )
+
+    def _publish_globals(self) -> dict[str, Any]:
         frozen = {name: freeze(value) for name, value in self._globals.items()}
-        globals = self.plan.model.globals(frozen, writable=False)
-        return Totals(self.time, count, globals, self.plan.columns, tally)
+        self._shown = self.plan.model.globals(frozen, writable=False)
+        return frozen
 
     def _unpacked(self, words: NDArray[np.int64], rich: bytes) -> Batch:
         return Batch(words, self.plan.code.unpack(rich))

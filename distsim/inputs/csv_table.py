@@ -15,9 +15,13 @@ from distsim.inputs.text import read_text
 MAX_BYTES = 500_000_000
 _TITLE_LINES = 200
 _DELIMITERS = ",;\t| "
-_GROUPING = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u202f\u2009 '\u2019"))
+_GROUPING = str.maketrans(
+    {"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u202f\u2009 '\u2019")
+)
 _SPACED = re.compile(r"[-+\u2212]?\d{1,3}([\u00a0\u202f\u2009 '\u2019]\d{3})+([.,]\d*)?")
-_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1.234 and 1,234: a fraction, or thousands?
+_EITHER_WAY = re.compile(
+    r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+)  # 1.234 and 1,234: a fraction, or thousands?
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}(\{other}\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)([eE][-+]?\d+)?"
@@ -65,7 +69,9 @@ class CsvTable:
         return f"{self._text.file}, line {self._lines[row]}"
 
     def _find_header(self) -> tuple[int, str]:
-        for number, line in enumerate(itertools.islice(io.StringIO(self._text.content), _TITLE_LINES)):
+        for number, line in enumerate(
+            itertools.islice(io.StringIO(self._text.content), _TITLE_LINES)
+        ):
             for delimiter in _DELIMITERS:
                 cells = next(csv.reader([line[:100_000]], delimiter=delimiter), [])
                 if {"x", "y", "z"} <= set(map(column_key, cells)):
@@ -80,7 +86,10 @@ class CsvTable:
 
     def _rows(self, lines: Iterator[str], skipped: int) -> Iterator[tuple[int, list[str]]]:
         if self._delimiter == " ":
-            lines = (line.strip().removeprefix("# ") if i == 0 else line.strip() for i, line in enumerate(lines))
+            lines = (
+                line.strip().removeprefix("# ") if i == 0 else line.strip()
+                for i, line in enumerate(lines)
+            )
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
         line = skipped + 1
         try:
@@ -94,7 +103,11 @@ class CsvTable:
             raise InputError(f"{self._text.file}, line {line}: {error}") from None
 
     def _looks_like_rows(self, cell: str) -> bool:
-        return self._delimiter != " " and cell.partition("\n")[2].count(self._delimiter) >= 2 and bool(re.search(rf"\d\{self._delimiter}\s*-?\d", cell))
+        return (
+            self._delimiter != " "
+            and cell.partition("\n")[2].count(self._delimiter) >= 2
+            and bool(re.search(rf"\d\{self._delimiter}\s*-?\d", cell))
+        )
 
     def read(self, kinds: dict[int, Any]) -> dict[int, list[Any]]:
         """The values of some columns, each as its kind. An empty cell is None."""
@@ -140,7 +153,11 @@ class CsvTable:
 
     def _number(self, cell: str, kind: type) -> float:
         if not cell.isascii() or " " in cell or "'" in cell:
-            cell = cell.translate(_GROUPING) if _SPACED.fullmatch(cell) else cell.replace("\u2212", "-")
+            cell = (
+                cell.translate(_GROUPING)
+                if _SPACED.fullmatch(cell)
+                else cell.replace("\u2212", "-")
+            )
         mark = self._mark
         if mark is None:
             mark = "," if self._delimiter == ";" else "."

@@ -58,7 +58,11 @@ class _ArrowTable:
         column = self._columns[number]
         if kind not in (bool, int, float):
             return column.to_pylist(maps_as_pydicts="strict")
-        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type) or pa.types.is_decimal(column.type):
+        if (
+            pa.types.is_string(column.type)
+            or pa.types.is_large_string(column.type)
+            or pa.types.is_decimal(column.type)
+        ):
             try:
                 column = column.cast(pa.bool_() if kind is bool else pa.float64())
             except pa.ArrowException as error:
@@ -93,14 +97,18 @@ def _open(source: Any, vectors: set[str]) -> tuple[CsvTable | _ArrowTable, str]:
             return _ArrowTable(parquet.read(), str(file), vectors), str(file)
     except (OSError, pa.ArrowException) as error:
         hint = ". To set a number of players, use --set players=N" if file.name.isdigit() else ""
-        raise InputError(f"cannot read {file}: {getattr(error, 'strerror', None) or error}{hint}") from None
+        raise InputError(
+            f"cannot read {file}: {getattr(error, 'strerror', None) or error}{hint}"
+        ) from None
 
 
 def read_players(source: Any, model: Model, place: str | None) -> dict[str, Any]:
     """The arguments of `World.add` for a table. Raises InputError, naming the line and cause."""
     place = "centre" if place == "center" else place
     if place not in (None, *PLACES):
-        raise InputError(f"there is no way to place players called {place!r}. {suggest(str(place), PLACES)}")
+        raise InputError(
+            f"there is no way to place players called {place!r}. {suggest(str(place), PLACES)}"
+        )
     fields = [POSITION, VELOCITY, *model.player._fields.values()]
     table, name = _open(source, {field.name.casefold() for field in fields if field.kind is Vec})
     found = _match(table.headers, fields, name)
@@ -141,9 +149,13 @@ def _match(headers: list[str], fields: list[Field], name: str) -> dict[str, list
     for number, key in enumerate(keys):
         if key and number not in used:
             near = difflib.get_close_matches(key, unused, n=1)
-            ignored.append(repr(headers[number]) + (f" (did you mean {near[0]!r}?)" if near else ""))
+            ignored.append(
+                repr(headers[number]) + (f" (did you mean {near[0]!r}?)" if near else "")
+            )
     if ignored:
-        _log.warning(f"{name}: ignoring columns that the model has no field for: {', '.join(ignored)}")
+        _log.warning(
+            f"{name}: ignoring columns that the model has no field for: {', '.join(ignored)}"
+        )
     return found
 
 
@@ -157,7 +169,9 @@ def _complete(table: Any, field: Field, axis: int, number: int, values: Any) -> 
         default = field.default[axis] if field.kind is Vec else field.default
         values = [default if value is None else value for value in values]
         if default is not None:
-            _log.warning(f"{table.where(gaps[0])}: {header} is empty; using {default!r} for {len(gaps)} such cells")
+            _log.warning(
+                f"{table.where(gaps[0])}: {header} is empty; using {default!r} for {len(gaps)} such cells"
+            )
     if field.is_rich:
         return values
     numbers = np.asarray(values, float if field.kind in (float, Vec) else None)

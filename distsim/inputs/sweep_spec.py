@@ -22,7 +22,9 @@ MAX_RUNS = 1_000_000
 MAX_BYTES = 10_000_000
 KEYS = ("model", "turns", "seeds", "set", "vary", "points")
 # What a word processor or a web page puts in place of TOML's own characters.
-_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u2013", "\"\"\"'' --", "\u200b")
+_TYPOGRAPHY = str.maketrans(
+    "\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u2013", '"""\'\' --', "\u200b"
+)
 
 
 @dataclass
@@ -55,7 +57,9 @@ def read_sweep(file: Path) -> SweepSpec:
         return make_sweep(find_model(model.strip().replace("\\", "/"), file.parent), **content)
     except InputError as error:
         message = str(error)
-        raise InputError(message if message.startswith(str(file)) else f"{file}: {message}") from None
+        raise InputError(
+            message if message.startswith(str(file)) else f"{file}: {message}"
+        ) from None
 
 
 def _parse(content: str) -> dict[str, Any]:

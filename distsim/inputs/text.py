@@ -47,7 +47,9 @@ class Text:
             )
         if not getattr(self, "_warned", False):
             self._warned = True
-            message = f"{where}; read as Windows-1252, giving {value!r}. If wrong, save it as UTF-8."
+            message = (
+                f"{where}; read as Windows-1252, giving {value!r}. If wrong, save it as UTF-8."
+            )
             logging.getLogger("distsim").warning(message)
 
 
@@ -60,7 +62,9 @@ def read_text(file: Path, limit: int) -> Text:
     except OSError as error:
         raise InputError(f"cannot read {file}: {error.strerror}") from None
     if max(size, len(raw)) > limit:
-        raise InputError(f"{file} is larger than the limit of {limit // 10**6:,} MB for such a file")
+        raise InputError(
+            f"{file} is larger than the limit of {limit // 10**6:,} MB for such a file"
+        )
     for start, what in _OTHER_FORMATS.items():
         if raw.startswith(start):
             raise InputError(f"{file} is {what}; save it as plain text")

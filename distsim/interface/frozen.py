@@ -126,7 +126,11 @@ def _key(value: Any) -> Any:
 def _twin(kind: type) -> type:
     """A read-only subclass that passes for the dataclass in `==` and `dataclasses.replace`."""
     if kind not in _twins:
-        members = {"__setattr__": _refuse, "__delattr__": _refuse, "__class__": property(lambda _: kind)}
+        members = {
+            "__setattr__": _refuse,
+            "__delattr__": _refuse,
+            "__class__": property(lambda _: kind),
+        }
         _twins[kind] = type(kind.__name__, (_Frozen, kind), members)
     return _twins[kind]
 

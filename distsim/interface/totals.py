@@ -1,7 +1,8 @@
 """Totals over all players. Sums are exact until one last rounding, so order cannot matter."""
 
+import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ BINS, POINT = 66, 1074
 LEAST, GREATEST = BINS, BINS + 1
 
 
-def merge_tallies(tallies: list[NDArray[np.int64]]) -> NDArray[np.int64]:
+def merge_tallies(tallies: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:
     """The tally of all the players that the given tallies cover."""
     if len(tallies) == 1:
         return tallies[0]
@@ -87,7 +88,7 @@ _INFINITY_KEY = int(np.float64(math.inf).view(np.int64))
 def _sum(row: list[int], whole: bool, divisor: int | None) -> float:
     if not whole and (row[GREATEST] >= _INFINITY_KEY or row[LEAST] <= ~_INFINITY_KEY):
         return _extreme(row[LEAST], whole) + _extreme(row[GREATEST], whole)
-    exact = sum([digit << 32 * place for place, digit in enumerate(row[:BINS]) if digit])
+    exact = sum([row[place] << 32 * place for place in itertools.compress(range(BINS), row)])
     if whole and divisor is None:
         return exact >> POINT
     try:

@@ -1,7 +1,8 @@
 """Eight floats at a time (SIMD), for the loops that LLVM does not vectorise by itself.
 
-`+`, `-`, `*` and `abs` work lane by lane, a number stands for eight of itself, and `<=` gives an
-integer with one bit for each lane. Rounding is that of the scalar operations.
+`+`, `-`, `*` and `abs` work lane by lane, a number stands for eight of itself, and a comparison
+gives an integer with one bit for each lane. A product and a sum may be fused, so use lanes only
+where the arithmetic is exact or has a margin.
 """
 
 import operator
@@ -15,9 +16,11 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, models, register_model
 
+from distsim.native.functions import inline
 from distsim.native.shapes import WORD
 
 LANES = 8
+BLOCK = 56  # The most lanes whose mask is still a positive int64.
 _INDEX = ir.IntType(32)
 _INDICES = ir.VectorType(_INDEX, LANES)
 
@@ -69,8 +72,8 @@ def _define(operation: Any, arity: int, emit: Callable[..., Any], result: Any = 
         return emit(builder, *operands)
 
 
-def _at_most(builder: Any, a: Any, b: Any) -> Any:
-    return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES)), WORD)
+def _mask(builder: Any, test: str, a: Any, b: Any) -> Any:
+    return builder.zext(builder.bitcast(builder.fcmp_ordered(test, a, b), ir.IntType(LANES)), WORD)
 
 
 def floor(lanes: Any) -> Any:
@@ -88,10 +91,11 @@ def higher(a: Any, b: Any) -> Any:
     raise TypeError("lanes exist only in compiled code")
 
 
-_define(operator.add, 2, ir.IRBuilder.fadd)
+_define(operator.add, 2, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
 _define(operator.sub, 2, ir.IRBuilder.fsub)
-_define(operator.mul, 2, ir.IRBuilder.fmul)
-_define(operator.le, 2, _at_most, types.int64)
+_define(operator.mul, 2, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
+_define(operator.le, 2, lambda builder, a, b: _mask(builder, "<=", a, b), types.int64)
+_define(operator.ge, 2, lambda builder, a, b: _mask(builder, ">=", a, b), types.int64)
 _define(abs, 1, lambda builder, a: _unary(builder, "fabs", a))
 _define(floor, 1, lambda builder, a: _unary(builder, "floor", a))
 _define(lower, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
@@ -121,11 +125,8 @@ def first_lane(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def append_lanes(typing: Any, indices: Any, count: Any, base: Any, mask: Any) -> Any:
-    """Append `base + lane` for each set bit, without branching, and return the new count.
-
-    Eight elements are always written, so the array needs that much spare room.
-    """
+def _append_lanes(typing: Any, indices: Any, count: Any, base: Any, mask: Any) -> Any:
+    """`append_block` for eight lanes: writes eight elements from a table, and keeps some."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         indices, count, base, mask = args
@@ -141,3 +142,15 @@ def append_lanes(typing: Any, indices: Any, count: Any, base: Any, mask: Any) ->
         return builder.add(count, builder.ctpop(mask))
 
     return types.int64(indices, types.int64, types.int64, types.int64), generate
+
+
+@inline
+def append_block(indices: Any, count: int, base: int, mask: int) -> int:
+    """Append `base + lane` for each set bit, without branching, and return the new count.
+
+    The array needs eight elements of spare room. Masks are gathered a block at a time because,
+    where speculative store bypass is disabled, every load waits until `count` is known.
+    """
+    for i in range(0, BLOCK, LANES):
+        count = _append_lanes(indices, count, base + i, mask >> i & 0xFF)
+    return count

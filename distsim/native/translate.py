@@ -25,7 +25,9 @@ UNCOMPILED = (
 )
 _ENGINE = os.path.dirname(os.path.dirname(__file__))
 _WHERE = re.compile(r'File "(.+?)", line (\d+)|(?:Raised from|at) (\S+) \((\d+)\)')
-_NOISE = re.compile(r"Failed in \w+ mode|During:|No implementation of|There are \d|- Of which|Overload |- Resolution")
+_NOISE = re.compile(
+    r"Failed in \w+ mode|During:|No implementation of|There are \d|- Of which|Overload |- Resolution"
+)
 
 
 def define(source: str, key: str, **names: Any) -> Any:
@@ -143,7 +145,12 @@ class Translator:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", errors.NumbaWarning)
                 return compile_entry(function, signature)
-        except (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError, TypeError) as error:
+        except (
+            errors.NumbaError,
+            errors.UnsupportedBytecodeError,
+            NotImplementedError,
+            TypeError,
+        ) as error:
             if os.environ.get("DISTSIM_DEBUG"):
                 raise
             message = re.sub(r"\x1b\[[\d;]*m", "", str(error))
@@ -153,7 +160,9 @@ class Translator:
         )
 
     def _location(self, message: str) -> str:
-        files = {os.path.abspath(f.__code__.co_filename): f.__code__.co_filename for f in self._functions}
+        files = {
+            os.path.abspath(f.__code__.co_filename): f.__code__.co_filename for f in self._functions
+        }
         for match in _WHERE.finditer(message):
             file, line = files.get(os.path.abspath(match[1] or match[3])), int(match[2] or match[4])
             if file and (not file.startswith(_ENGINE) or "models" in file):

@@ -55,8 +55,13 @@ def _natural(values: list[Any]) -> pa.Array:
     if kinds == {Vec} and None not in values:
         return _triples(np.array(values))
     mask = pa.array([value is None for value in values], pa.bool_())
-    if kinds and all(issubclass(kind, list | tuple | set | frozenset | np.ndarray) for kind in kinds):
-        lists = [() if v is None else in_order(v) if isinstance(v, set | frozenset) else v for v in values]
+    if kinds and all(
+        issubclass(kind, list | tuple | set | frozenset | np.ndarray) for kind in kinds
+    ):
+        lists = [
+            () if v is None else in_order(v) if isinstance(v, set | frozenset) else v
+            for v in values
+        ]
         items = _natural([item for items in lists for item in items])
         return pa.ListArray.from_arrays(_offsets(lists), items, mask=mask)
     if kinds and all(issubclass(kind, dict) for kind in kinds):

@@ -87,7 +87,12 @@ def check(model: Model | type[Model], turns: int = 30, *, seed: int = 0) -> Chec
         raise RunError(str(error)) from None
     size = f"{len(base[0].players)} players, {len(base) - 1} turns"
     findings = [
-        compare("repeat", f"the same bits again ({size})", _OUTSIDE_STATE, trace(own, small_start(own), turns)),
+        compare(
+            "repeat",
+            f"the same bits again ({size})",
+            _OUTSIDE_STATE,
+            trace(own, small_start(own), turns),
+        ),
         compare(
             "layouts",
             "the same bits on 5 chunks, and on 2 processes",
@@ -119,7 +124,9 @@ def _outside_state(before: Plan, generators: dict[str, str]) -> Finding:
     now = Plan(before.model).code.variables
     changed = [name for name, value in now.items() if before.code.variables.get(name) != value]
     faults = [f"changed {name}" for name in changed]
-    faults += [f"drew from {n}" for n, state in _shared_generators().items() if state != generators[n]]
+    faults += [
+        f"drew from {n}" for n, state in _shared_generators().items() if state != generators[n]
+    ]
     if faults:
         return Finding("state", "failed", f"the run {' and '.join(faults)}. {_OUTSIDE_STATE}")
     return Finding("state", "passed", "no variable outside the players changed")
@@ -138,12 +145,18 @@ def _light_cone(blueprint: Blueprint, start: Any, base: list[Moment]) -> Finding
             return space.offset(origin, position).length() > speed * turn
 
         try:
-            nudged = trace(blueprint, start, turns, orders={0: [(id, id, box(_Nudge(space.c, True)))]})
+            nudged = trace(
+                blueprint, start, turns, orders={0: [(id, id, box(_Nudge(space.c, True)))]}
+            )
         except ModelError:  # The model may need its ints to be what they were.
-            nudged = trace(blueprint, start, turns, orders={0: [(id, id, box(_Nudge(space.c, False)))]})
+            nudged = trace(
+                blueprint, start, turns, orders={0: [(id, id, box(_Nudge(space.c, False)))]}
+            )
         for change in differences(blueprint.plan.schema, base, nudged):
             if any(is_outside(change.turn, position) for position in change.positions):
-                detail = f"a nudge to player {id} in turn 0 outran light: {change}. {_OUTSIDE_STATE}"
+                detail = (
+                    f"a nudge to player {id} in turn 0 outran light: {change}. {_OUTSIDE_STATE}"
+                )
                 return Finding("light cone", "failed", detail)
         compared += sum(
             is_outside(turn, Vec(*position))
@@ -151,5 +164,9 @@ def _light_cone(blueprint: Blueprint, start: Any, base: list[Moment]) -> Finding
             for position in moment.players.newest("position")
         )
     if not compared:
-        return Finding("light cone", "skipped", "nobody is ever outside a nudged player's light cone")
-    return Finding("light cone", "passed", f"nudges left {compared:,} records outside their cones alone")
+        return Finding(
+            "light cone", "skipped", "nobody is ever outside a nudged player's light cone"
+        )
+    return Finding(
+        "light cone", "passed", f"nudges left {compared:,} records outside their cones alone"
+    )

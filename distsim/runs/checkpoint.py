@@ -75,7 +75,9 @@ def load_checkpoint(folder: Path, blueprint: Blueprint) -> tuple[State, pa.Table
         for part, now in _layout(blueprint).items():
             if now != summary["layout"][part]:
                 raise InputError(f"{file} no longer fits the model, whose {part} have changed")
-        return _state(blueprint, summary, members), pq.read_table(io.BytesIO(members["metrics.parquet"]))
+        return _state(blueprint, summary, members), pq.read_table(
+            io.BytesIO(members["metrics.parquet"])
+        )
     return None
 
 
@@ -83,7 +85,8 @@ def _state(blueprint: Blueprint, summary: dict[str, Any], members: dict[str, byt
     unpack, pieces = blueprint.plan.code.unpack, []
     for number in range(1, summary["pieces"] + 1):
         words, envelopes = (
-            np.load(io.BytesIO(members.pop(f"{number}/{name}.npy"))) for name in ("records", "envelopes")
+            np.load(io.BytesIO(members.pop(f"{number}/{name}.npy")))
+            for name in ("records", "envelopes")
         )
         rows, boxed = unpack(members[f"{number}/objects.pickle"])
         rich = None if rows is None else np.stack([np.fromiter(row, object) for row in rows])

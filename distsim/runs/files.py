@@ -102,7 +102,9 @@ def require_free(folder: Path, overwrite: bool) -> None:
     if not folder.exists() or all(entry.name == _LOCK for entry in folder.iterdir()):
         return
     if not (folder / MANIFEST).exists():
-        raise InputError(f"{folder} is not empty and holds no distsim results; choose another folder")
+        raise InputError(
+            f"{folder} is not empty and holds no distsim results; choose another folder"
+        )
     read_manifest(folder)
     if not overwrite:
         raise InputError(

@@ -27,7 +27,13 @@ def progress_bar(label: str, total: int, wanted: bool) -> Iterator[Callable[[int
         rich.TextColumn("left"),
     )
     is_live = console.is_terminal or console.is_jupyter
-    with rich.Progress(*columns, console=console, disable=not is_live, redirect_stdout=False, speed_estimate_period=600) as bar:
+    with rich.Progress(
+        *columns,
+        console=console,
+        disable=not is_live,
+        redirect_stdout=False,
+        speed_estimate_period=600,
+    ) as bar:
         task, updated = bar.add_task(label, total=total), -_LINE_SECONDS
         first: tuple[float, int] | None = None
 

@@ -41,14 +41,20 @@ def source_hash(model: type[Model]) -> str:
     files = {module: _file_of(module) for module in code.modules}
     if not all(files.values()):
         return code.fingerprint  # A notebook has no file, but its compiled form will do.
-    hashes = sorted(_text_hash(file, module == "__main__") for module, file in files.items() if file)
+    hashes = sorted(
+        _text_hash(file, module == "__main__") for module, file in files.items() if file
+    )
     return hashlib.sha256("".join(hashes).encode()).hexdigest()[:32]
 
 
 def describe_model(model: type[Model], folder: Path) -> dict[str, Any]:
     """The manifest's entry for a model."""
     module, file = model.__module__, _file_of(model.__module__)
-    entry: dict[str, Any] = {"name": model.__name__, "source": None, "source_hash": source_hash(model)}
+    entry: dict[str, Any] = {
+        "name": model.__name__,
+        "source": None,
+        "source_hash": source_hash(model),
+    }
     relative = file and os.path.relpath(file.resolve(), folder.resolve())
     if module == "__main__" and file:
         entry["script"] = {"file": relative, "hash": _text_hash(file, is_script=True)}

@@ -60,7 +60,9 @@ class Recorder:
 
     def snapshot(self, plan: Plan, turn: int, players: Batch) -> None:
         table = player_table(plan.schema, players, self.manifest["snapshot_fields"], stable=True)
-        self._snapshots.append((turn, table.add_column(0, "turn", pa.array(np.full(len(players), turn)))))
+        self._snapshots.append(
+            (turn, table.add_column(0, "turn", pa.array(np.full(len(players), turn))))
+        )
         self._rows += len(players)
 
     def is_due(self) -> bool:

@@ -75,7 +75,9 @@ class Result(_Tables):
         return pa.concat_tables(map(files.read_table, parts)) if parts else None
 
     def __repr__(self) -> str:
-        return f"<Result of {self.model}: {self.turns} turns, seed {self.seed}, digest {self.digest}>"
+        return (
+            f"<Result of {self.model}: {self.turns} turns, seed {self.seed}, digest {self.digest}>"
+        )
 
     def _repr_html_(self) -> str:
         settings = ", ".join(f"{name}={value}" for name, value in self.parameters.items())

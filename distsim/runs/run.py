@@ -25,7 +25,11 @@ _log = logging.getLogger("distsim")
 
 
 def run(
-    model: Model | type[Model], turns: int = 100, *, progress: bool = False, **options: Unpack[Options]
+    model: Model | type[Model],
+    turns: int = 100,
+    *,
+    progress: bool = False,
+    **options: Unpack[Options],
 ) -> Result:
     """Run a model for `turns` turns, or until its `stop` says so.
 
@@ -63,7 +67,9 @@ def resume(
     turns = manifest["turns"] if turns is None else require_whole("turns", turns, 0)
     turns = reached if turns is None else turns
     if turns < reached:
-        raise InputError(f"{folder} has reached turn {reached}; turns is the total, not an addition")
+        raise InputError(
+            f"{folder} has reached turn {reached}; turns is the total, not an addition"
+        )
     if is_finished and (turns == reached or reached < manifest["turns"]):
         result: Result = load(folder)
         return result
@@ -95,7 +101,9 @@ def _complete(runner: Runner, turns: int, progress: bool) -> Result:
         if runner.recorder and runner.universe.time < turns and not runner.stopped:
             runner.attempt(runner.checkpoint)
             folder = shlex.quote(str(runner.recorder.folder))
-            _log.warning(f"Stopped at turn {runner.universe.time}. To go on: distsim resume {folder}")
+            _log.warning(
+                f"Stopped at turn {runner.universe.time}. To go on: distsim resume {folder}"
+            )
             raise KeyboardInterrupt
         result = runner.finish()
     runner.close()

@@ -64,7 +64,9 @@ class Runner:
         """Do all that can fail on bad input, and return the number of players."""
         try:
             self._connect_if(self._is_remote)  # A cluster's memory must be known first.
-            self._require_room(getattr(self.plan.model, "players", 0) if self._players is None else 0)
+            self._require_room(
+                getattr(self.plan.model, "players", 0) if self._players is None else 0
+            )
             self._start = self._last_state()
             count = sum(len(piece.players) for piece in self._start[0].pieces)
             self._require_room(count)
@@ -201,7 +203,11 @@ class Runner:
         except Unavailable as error:
             raise RunError(f"cannot recover: {error}") from None
         self._start = self._last_state()
-        origin = "the start" if self._start[1] is None else f"the checkpoint of turn {self._start[0].time}"
+        origin = (
+            "the start"
+            if self._start[1] is None
+            else f"the checkpoint of turn {self._start[0].time}"
+        )
         _log.warning(f"Going back to {origin}, on {self._crew.count} workers.")
 
     def _advance(self, goal: float, on_turn: Callable[[int], bool] | None) -> None:

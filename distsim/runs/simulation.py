@@ -54,7 +54,9 @@ class Simulation:
         """The true state of the living players, by id."""
         runner = self._runner
         players = runner.attempt(lambda: runner.universe.players())
-        return player_table(runner.plan.schema, players, [*BUILT_IN, *runner.plan.model.player._fields])
+        return player_table(
+            runner.plan.schema, players, [*BUILT_IN, *runner.plan.model.player._fields]
+        )
 
     def view(self, id: int) -> View:
         """What a player sees in the coming turn. It does not change when the run goes on."""

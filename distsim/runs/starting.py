@@ -107,7 +107,9 @@ def _create_folder(
     recorder.manifest = manifest  # Written when the runner begins.
 
 
-def resumed_runner(folder: Path, changes: dict[str, Any], force: bool, placement: Placement) -> Runner:
+def resumed_runner(
+    folder: Path, changes: dict[str, Any], force: bool, placement: Placement
+) -> Runner:
     """A runner at the folder's last sound checkpoint, or at turn 0. `changes` go to its manifest."""
     recorder = Recorder(folder)
     try:
@@ -115,7 +117,9 @@ def resumed_runner(folder: Path, changes: dict[str, Any], force: bool, placement
         model = restore_model(folder, manifest["model"], force)
         file = folder / "restart" / "players.pickle"
         players = pickle.loads(file.read_bytes()) if file.exists() else None
-        runner = Runner(Blueprint(model, manifest["seed"], manifest["compiled"]), placement, players)
+        runner = Runner(
+            Blueprint(model, manifest["seed"], manifest["compiled"]), placement, players
+        )
     except BaseException as error:
         recorder.close()
         if isinstance(error, OSError | pickle.UnpicklingError | EOFError):

@@ -48,7 +48,9 @@ def sweep(
     """
     given = {"turns": turns, "seeds": seeds, "set": set, "vary": vary, "points": points}
     spec = _spec(model, {name: value for name, value in given.items() if value is not None})
-    backend = choose_backend(2 if workers is None else workers, backend or ("ray" if address else "process"), address)
+    backend = choose_backend(
+        2 if workers is None else workers, backend or ("ray" if address else "process"), address
+    )
     folder = None if out is None else Path(out)
     manifest = _manifest(spec, folder)
     with contextlib.ExitStack() as stack:
@@ -144,7 +146,9 @@ def _is_continuation(folder: Path, manifest: dict[str, Any], overwrite: bool) ->
         files.require_free(folder, overwrite)
     keys = {point["key"] for point in manifest["points"]}
     differences = {
-        "model source": any(before["model"][k] != manifest["model"][k] for k in ("name", "source_hash")),
+        "model source": any(
+            before["model"][k] != manifest["model"][k] for k in ("name", "source_hash")
+        ),
         "number of turns": before["turns"] != manifest["turns"],
         "set of parameters": any(point["key"] not in keys for point in before["points"]),
         "set of seeds": not {*before["seeds"]} <= {*manifest["seeds"]},

@@ -44,7 +44,9 @@ def load_outcome(folder: Path, key: str) -> Outcome:
     return Outcome(table.replace_schema_metadata(), table.schema.metadata[b"digest"].decode())
 
 
-def assemble(manifest: dict[str, Any], outcomes: dict[str, Outcome], folder: Path | None) -> SweepResult:
+def assemble(
+    manifest: dict[str, Any], outcomes: dict[str, Outcome], folder: Path | None
+) -> SweepResult:
     varied = manifest["varied"]
     runs = [
         (point["values"], seed, outcomes.get(run_key(point["key"], seed), Outcome()))
@@ -58,7 +60,9 @@ def assemble(manifest: dict[str, Any], outcomes: dict[str, Outcome], folder: Pat
         "digest": pa.array([outcome.digest for *_, outcome in runs], pa.string()),
         "error": pa.array([outcome.error for *_, outcome in runs], pa.string()),
     }
-    tables = [outcome.metrics for *_, outcome in done] or [pa.table({"turn": pa.array([], pa.int64())})]
+    tables = [outcome.metrics for *_, outcome in done] or [
+        pa.table({"turn": pa.array([], pa.int64())})
+    ]
     metrics = _stacked(tables)
     rows = np.repeat(np.arange(len(done)), [len(table) for table in tables[: len(done)]])
     columns = {name: label.take(rows) for name, label in _labels(varied, done).items()}

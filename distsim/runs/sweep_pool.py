@@ -58,7 +58,10 @@ def run_tasks(
             if error.worker in running:
                 deaths[running[error.worker].key] += 1
                 if deaths[running[error.worker].key] == _TRIES:
-                    yield running.pop(error.worker), Outcome(error=f"its worker died twice: {error}")
+                    yield (
+                        running.pop(error.worker),
+                        Outcome(error=f"its worker died twice: {error}"),
+                    )
             again += running.values()
             running.clear()
             workers = backend.restart(count)

@@ -90,7 +90,9 @@ def differences(schema: Schema, one: list[Moment], other: list[Moment]) -> Itera
 def _first_field(schema: Schema, a: Batch, b: Batch) -> str | None:
     """What a model writes comes first, as the rest only follows from it."""
     if a.words.tobytes() != b.words.tobytes():
-        for name in sorted(schema.offsets, key=lambda name: name in header.offsets and name != "velocity"):
+        for name in sorted(
+            schema.offsets, key=lambda name: name in header.offsets and name != "velocity"
+        ):
             if schema.column(a.words, name).tobytes() != schema.column(b.words, name).tobytes():
                 return name
     if a.rich is not None and b.rich is not None:

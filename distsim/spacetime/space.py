@@ -16,16 +16,6 @@ def cube_of(position: Vec) -> Vec:
     return Vec(math.floor(position.x), math.floor(position.y), math.floor(position.z))
 
 
-def square_limit(radius: float) -> float:
-    """The largest square whose root is at most `radius`, to test distances without a root."""
-    square = radius * radius
-    while math.sqrt(square) > radius:
-        square = math.nextafter(square, 0.0)
-    while square < math.inf and math.sqrt(math.nextafter(square, math.inf)) <= radius:
-        square = math.nextafter(square, math.inf)
-    return square
-
-
 @inline
 def _nearest_image(difference: float, period: float) -> float:
     if difference > period / 2:
@@ -43,7 +33,6 @@ class Space(Struct):
     group_edge: float
     groups_per_edge: int
     sight: float  # Infinite when unlimited.
-    sight_squared: float
 
     def __init__(
         self,
@@ -60,7 +49,6 @@ class Space(Struct):
         self.group_edge = group_edge
         self.groups_per_edge = math.ceil(1 / group_edge)
         self.sight = math.inf if sight is None else sight
-        self.sight_squared = square_limit(self.sight)
 
     def offset(self, start: Vec, end: Vec) -> Vec:
         """The vector from `start` to `end`, or to its nearest image if space wraps."""

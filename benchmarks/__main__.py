@@ -1,0 +1,21 @@
+"""Prints the tables of docs/performance.md. Name some to run only those."""
+
+import sys
+
+from benchmarks import scale, speed, traffic
+
+USUAL = (
+    speed.one_worker,
+    speed.two_workers,
+    speed.commands,
+    speed.whole_commands,
+    scale.growth,
+    traffic.traffic,
+)
+TABLES = {table.__name__: table for table in (*USUAL, scale.ten_million)}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - TABLES.keys():
+        sys.exit(f"There is no table {unknown.pop()!r}. Choose from: {', '.join(TABLES)}")
+    for measure in [TABLES[name] for name in sys.argv[1:]] or USUAL:
+        measure()

@@ -1,0 +1,96 @@
+"""Time a turn: against C and Mesa, on two workers, and with commands."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+from benchmarks import mesa_flock
+from benchmarks.models import Chatter, Corner, Cornered
+from benchmarks.timing import c_turn, distsim_turn, medians, ms, row, table
+from distsim.models import Flocking
+from partitions.ray_session import ray_session
+
+
+def flock(players: int, size: int, kind: type[Flocking] = Flocking) -> Flocking:
+    return kind(players=players, size=(size, size, size))
+
+
+def one_worker() -> None:
+    table("case", "players", "cubes", "turns", "distsim", "C", "times C", "Mesa", "times Mesa")
+    for name, players, size, turns, compiled in (
+        ("small", 50, 10, 1000, True),
+        ("sparse", 100_000, 126, 30, True),
+        ("dense", 103_823, 47, 30, True),
+        ("uncompiled", 400, 20, 50, False),
+    ):
+        ours = partial(distsim_turn, flock(players, size), turns, compiled=compiled)
+        others = [partial(c_turn, players, size, turns)]
+        if players < 1000:
+            others.append(partial(mesa_flock.seconds_a_turn, players, size, turns))
+        own, c, *mesa = medians(ours, *others)
+        against_mesa = (ms(mesa[0]), f"{own / mesa[0]:.2f}") if mesa else ("", "")
+        row(
+            name, f"{players:,}", f"{size}³", turns, ms(own), ms(c), f"{own / c:.1f}", *against_mesa
+        )
+
+
+def two_workers() -> None:
+    table("case", "turns", "one worker", "two processes", "faster", "two Ray actors", "faster")
+    with ray_session():
+        for name, model, turns, warm_up in (
+            ("216,000 players, 60³", flock(216_000, 60), 20, 0),
+            ("100,000 players, 126³", flock(100_000, 126), 100, 0),
+            ("90% start in a corner", flock(100_000, 100, Cornered), 30, 0),
+            ("90% move to a corner", flock(200_000, 120, Corner), 30, 10),
+        ):
+            run = partial(distsim_turn, model, turns, warm_up)
+            on_two = (partial(run, workers=2, backend=backend) for backend in ("process", "ray"))
+            one, processes, ray = medians(run, *on_two, repeats=3)
+            row(
+                name,
+                turns,
+                ms(one),
+                ms(processes),
+                f"{one / processes:.2f}",
+                ms(ray),
+                f"{one / ray:.2f}",
+            )
+    print(
+        f"\nC takes {ms(c_turn(100_000, 126, 100))} a turn over the 100 turns of the second case."
+    )
+
+
+def commands() -> None:
+    table("each of 100,000 players sends", "one worker", "two processes")
+    for name, to, warm_up in (
+        ("nothing", "nobody", 10),
+        ("one a turn, to a player it sees", "seen", 10),
+        ("one a turn, to anyone in 126³ (8 million in flight)", "anyone", 150),
+    ):
+        run = partial(distsim_turn, Chatter(to=to), 20, warm_up)
+        row(name, *map(ms, medians(run, partial(run, workers=2), repeats=1)))
+
+
+def _command_seconds(*arguments: object, **environment: str) -> float:
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "distsim", *map(str, arguments), "--out", out]
+        began = time.perf_counter()
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+        return time.perf_counter() - began
+
+
+def whole_commands() -> None:
+    table("command", "time")
+    with tempfile.TemporaryDirectory() as cache:
+        run = partial(_command_seconds, "run", "flocking", DISTSIM_CACHE=cache)
+        row("`distsim run flocking`, the first time", f"{run():.0f} s")
+        row("`distsim run flocking`, again", f"{medians(run)[0]:.1f} s")
+    scan = Path(__file__).parents[1] / "launch" / "sweeps" / "original_scan.toml"
+    seconds = _command_seconds("sweep", scan, "--workers", 2)
+    row(
+        "`distsim sweep launch/sweeps/original_scan.toml --workers 2`: 704 runs", f"{seconds:.0f} s"
+    )
