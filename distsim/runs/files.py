@@ -58,10 +58,10 @@ def write_table(file: Path, table: pa.Table) -> None:
         pq.write_table(table, stream)
 
 
-def read_table(file: Path) -> pa.Table:
+def read_table(file: Path, columns: list[str] | None = None) -> pa.Table:
     try:
         with pq.ParquetFile(file) as parquet:
-            return parquet.read()
+            return parquet.read(columns)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot read {file}: {error}") from None
 
