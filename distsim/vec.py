@@ -1,5 +1,6 @@
 """The three-vector. Compiled models run these same methods, so both modes give the same bits."""
 
+import functools
 import math
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
@@ -28,27 +29,31 @@ class Vec(tuple[float, float, float]):
         return f"Vec({self.x!r}, {self.y!r}, {self.z!r})"
 
     def __add__(self, other: "Vec") -> "Vec":  # type: ignore[override]
-        return Vec(self.x + other[0], self.y + other[1], self.z + other[2])
+        x, y, z = other
+        return of_floats((self.x + float(x), self.y + float(y), self.z + float(z)))
 
     def __radd__(self, other: Any) -> "Vec":
         return self if other == 0 else self + other  # The built-in sum starts from 0.
 
     def __sub__(self, other: "Vec") -> "Vec":
-        return Vec(self.x - other[0], self.y - other[1], self.z - other[2])
+        x, y, z = other
+        return of_floats((self.x - float(x), self.y - float(y), self.z - float(z)))
 
     def __rsub__(self, other: "Vec") -> "Vec":
         return Vec(other[0] - self.x, other[1] - self.y, other[2] - self.z)
 
     def __neg__(self) -> "Vec":
-        return Vec(-self.x, -self.y, -self.z)
+        return of_floats((-self.x, -self.y, -self.z))
 
     def __mul__(self, factor: float) -> "Vec":  # type: ignore[override]
-        return Vec(self.x * factor, self.y * factor, self.z * factor)
+        by = float(factor)
+        return of_floats((self.x * by, self.y * by, self.z * by))
 
     __rmul__ = __mul__  # type: ignore[assignment]
 
     def __truediv__(self, divisor: float) -> "Vec":
-        return Vec(self.x / divisor, self.y / divisor, self.z / divisor)
+        by = float(divisor)
+        return of_floats((self.x / by, self.y / by, self.z / by))
 
     def dot(self, other: "Vec") -> float:
         """The scalar product."""
@@ -61,9 +66,14 @@ class Vec(tuple[float, float, float]):
 
     def length(self) -> float:
         """The Euclidean length."""
-        return math.sqrt(self.dot(self))
+        x, y, z = self.x, self.y, self.z
+        return math.sqrt(x * x + y * y + z * z)
 
     def scaled_to(self, length: float) -> "Vec":
         """The vector of this direction and the given length. The zero vector stays zero."""
         current = self.length()
         return self * (length / current) if current != 0.0 else self
+
+
+# A Vec from a tuple of three floats, without the constructor's checks, which cost as much as a sum.
+of_floats = functools.partial(tuple.__new__, Vec)

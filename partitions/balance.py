@@ -14,25 +14,26 @@ import numpy as np
 from partitions.layout import Layout
 
 _LEAST_STEPS, _LEAST_SECONDS = 3, 0.25  # A shorter measurement is mostly noise.
-_LEAST_GAIN = 0.03
+_LEAST_GAIN = 0.04
 
 
 class Balancer:
-    def __init__(self, chunks: int) -> None:
-        self._seconds, self._steps = [0.0] * chunks, 0
+    def __init__(self) -> None:
+        self._steps: list[Sequence[float]] = []
+        self._elapsed = 0.0
 
     def observe(self, seconds: Sequence[float]) -> None:
         """Add the time that each chunk took in one step."""
-        self._seconds = [a + b for a, b in zip(self._seconds, seconds, strict=True)]
-        self._steps += 1
+        self._steps.append(seconds)
+        self._elapsed += max(seconds)
 
     def propose(self, layout: Layout, workloads: Callable[[], list[Any]]) -> Layout | None:
         """A better layout, if the time is ripe and there is one."""
-        seconds, slowest = self._seconds, max(self._seconds)
-        if self._steps < _LEAST_STEPS or slowest < _LEAST_SECONDS:
+        if len(self._steps) < _LEAST_STEPS or self._elapsed < _LEAST_SECONDS:
             return None
-        self._seconds, self._steps = [0.0] * len(seconds), 0
-        if sum(seconds) / len(seconds) > slowest * (1 - _LEAST_GAIN):
+        seconds = np.quantile(self._steps, 0.25, axis=0)  # Other programs only ever add time.
+        self._steps, self._elapsed = [], 0.0
+        if seconds.mean() > seconds.max() * (1 - _LEAST_GAIN):
             return None
         samples = workloads()
         points = np.concatenate([points for points, _ in samples])

@@ -25,7 +25,7 @@ class Partition:
         self.rebalances = 0
         self._steps = 0
         self._seconds = {"compute": 0.0, "exchange": 0.0, "waiting": 0.0}
-        self._balancer = Balancer(len(layout)) if balance and len(layout) > 1 else None
+        self._balancer = Balancer() if balance and len(layout) > 1 else None
         self._change: Layout | None = None
         count = workers.count
         self._tickets: list[list[Any]] = [[] for _ in range(count)]

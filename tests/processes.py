@@ -36,7 +36,9 @@ def started(*arguments, cwd, **options):
     """A Python process in the background, ended with all it started when the block ends."""
     command = [sys.executable, *map(str, arguments)]
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT} | options
-    with subprocess.Popen(command, cwd=cwd, text=True, start_new_session=True, **options) as process:
+    with subprocess.Popen(
+        command, cwd=cwd, text=True, start_new_session=True, **options
+    ) as process:
         try:
             yield process
         finally:

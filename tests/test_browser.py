@@ -20,7 +20,9 @@ def browser():
     if program is None and not os.environ.get("CI"):
         pytest.skip("no Chromium on PATH; install it, or set CHROMIUM to a browser")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--enable-unsafe-swiftshader"])
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--enable-unsafe-swiftshader"]
+        )
 
 
 @contextlib.contextmanager
@@ -39,7 +41,9 @@ def opened(browser, file):
 
 def shown(page):
     """What is listed and drawn as seen: id, turn of the record, age of the light, position."""
-    rows = page.eval_on_selector_all("#seen tbody tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))")
+    rows = page.eval_on_selector_all(
+        "#seen tbody tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))"
+    )
     drawn = page.evaluate("(({x, y, z}) => x.map((_, i) => [x[i], y[i], z[i]]))(space.data[0])")
     return [(*map(int, row[:3]), tuple(at)) for row, at in zip(rows, drawn, strict=True)]
 
@@ -87,7 +91,9 @@ def test_every_view_on_the_page_agrees_with_the_engine(model, browser, tmp_path)
         recording.view(data.ids.indexOf(id), turn).map((seen) => [data.ids[seen.player], seen.time]))"""
     with opened(browser, ds.show(tmp_path)) as page:
         answers = page.evaluate(ask, [[turn, str(id)] for turn, id in views])
-        assert answers == [[[str(other.id), other.time] for other in view] for view in views.values()]
+        assert answers == [
+            [[str(other.id), other.time] for other in view] for view in views.values()
+        ]
         page.fill("#scrub", "24")
         page.fill("#observer", str(ids[-1]))
         page.press("#observer", "Enter")

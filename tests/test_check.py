@@ -9,7 +9,9 @@ from distsim.inputs.model_spec import bundled_models
 from distsim.models import Flocking
 
 
-@pytest.mark.parametrize("model", [*bundled_models().values(), Flocking(fuel=1.0, players=5000, size=40)], ids=str)
+@pytest.mark.parametrize(
+    "model", [*bundled_models().values(), Flocking(fuel=1.0, players=5000, size=40)], ids=str
+)
 def test_every_bundled_model_passes(model):
     report = ds.check(model)
     assert report.passed, report
@@ -25,7 +27,10 @@ class Spread(ds.Model):
     sight: float | None = 1.0
 
     def setup(self, world):
-        world.add(position=world.random.uniform(0, self.size, (12, 3)), value=world.random.uniform(size=12))
+        world.add(
+            position=world.random.uniform(0, self.size, (12, 3)),
+            value=world.random.uniform(size=12),
+        )
 
 
 class UsesRandom(Spread):
@@ -69,7 +74,9 @@ class Cubes(Spread):
 def failures(model):
     report = ds.check(model, 8)
     assert not report
-    return {finding.name: finding.detail for finding in report.findings if finding.status == "failed"}
+    return {
+        finding.name: finding.detail for finding in report.findings if finding.status == "failed"
+    }
 
 
 def test_the_random_module_is_caught_at_its_first_effect():

@@ -21,7 +21,11 @@ class Digit(ds.Command):
     digit: int
 
     def apply(self, me, sent):
-        me.value, me.received, me.last_arrival = me.value * 10 + self.digit, me.received + 1, me.time
+        me.value, me.received, me.last_arrival = (
+            me.value * 10 + self.digit,
+            me.received + 1,
+            me.time,
+        )
         me.alive = self.digit != 0
 
 
@@ -48,7 +52,9 @@ class Line(ds.Model):
 
 def everywhere(model, turns, seed=1):
     """The result, once every layout has agreed on it, compiled and not."""
-    runs = [ds.run(model, turns, seed=seed, compiled=c, **o) for o in LAYOUTS for c in (False, True)]
+    runs = [
+        ds.run(model, turns, seed=seed, compiled=c, **o) for o in LAYOUTS for c in (False, True)
+    ]
     assert len({(run.digest, str(run.commands)) for run in runs}) == 1
     return runs[0]
 

@@ -64,8 +64,12 @@ class Everything(ds.Model):
     @ds.regular
     def vectors(self, me, turn):
         x, y, z = me.position
-        v = (-ORIGIN + 2 * me.arrow.scaled_to(1) - ds.Vec(x, 1, z) / 3).cross(self.wind) + ds.Vec(0, y, 0)
-        me.arrow = v * self.shape(self.half(v.dot(v)), 0.5) if v != ORIGIN else ds.Vec(v[0], v[-1], 0)
+        v = (-ORIGIN + 2 * me.arrow.scaled_to(1) - ds.Vec(x, 1, z) / 3).cross(self.wind) + ds.Vec(
+            0, y, 0
+        )
+        me.arrow = (
+            v * self.shape(self.half(v.dot(v)), 0.5) if v != ORIGIN else ds.Vec(v[0], v[-1], 0)
+        )
         me.number = self.table[me.id % 3] + WEIGHTS[me.id % 2] + me.pace + self.size[0] + me.cube[1]
         me.flag = self.mode == "on" and self.cap is None and me.group > self.LIMIT
 
@@ -83,9 +87,13 @@ class Everything(ds.Model):
     @ds.dilated
     def draws(self, me, turn):
         random = turn.random
-        me.number += random.normal(1, 2) + random.uniform(high=3.0) + random.choice((1, 5)) + random.random()
+        me.number += (
+            random.normal(1, 2) + random.uniform(high=3.0) + random.choice((1, 5)) + random.random()
+        )
         me.count += random.integers(10) + random.integers(-5, 5)
-        target = ds.add_velocities(self.wind, random.cone(random.direction() * 0.7, math.pi / 3), self.c)
+        target = ds.add_velocities(
+            self.wind, random.cone(random.direction() * 0.7, math.pi / 3), self.c
+        )
         me.velocity = ds.rocket_steer(1.0, me.velocity, target, 0.3, self.c)
         me.number += ds.lorentz_factor(me.velocity, self.c)
 
@@ -110,10 +118,14 @@ def test_the_whole_interface_gives_the_same_bits_compiled():
 
 def test_new_parameter_values_never_recompile():
     first = Everything()
-    second = Everything(mode="off", table=(4.5,) * 9, cap=2, c=math.inf, sight=None, size=7, wind=(0, 0, 0))
+    second = Everything(
+        mode="off", table=(4.5,) * 9, cap=2, c=math.inf, sight=None, size=7, wind=(0, 0, 0)
+    )
     entries = []
     for model in (first, second):
-        with ds.Simulation(model, compiled=True, players={"x": [1], "y": [1], "z": [1]}) as simulation:
+        with ds.Simulation(
+            model, compiled=True, players={"x": [1], "y": [1], "z": [1]}
+        ) as simulation:
             entries.append(simulation._runner.blueprint.bindings.compile())
     assert entries[0] is entries[1]
 
@@ -146,7 +158,9 @@ def test_editing_a_model_or_its_helper_never_runs_stale_code(write, cli):
     def run(bonus, inner):
         write("helpers.py", f"def inner():\n    return {inner}\ndef outer():\n    return inner()")
         write("model.py", MODEL.format(bonus=bonus, line="me.value = helpers.outer() + BONUS"))
-        done = cli("run", "model.py", "--turns", 1, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"})
+        done = cli(
+            "run", "model.py", "--turns", 1, env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}
+        )
         return int(done.stdout.split("value=")[1].split()[0]), "Compiling Boxes" in done.stderr
 
     fresh = int.from_bytes(os.urandom(5))  # So that no earlier run has cached this model.

@@ -20,7 +20,12 @@ class Odd(Flocking):
 def test_a_run_is_drawn_with_its_own_names_as_text(tmp_path):
     result = ds.run(Odd(players=3), 4)
     figure = ds.plot(result, tmp_path / "run.svg")
-    assert [panel.get_ylabel() for panel in figure.axes] == ["cost in $_$ <b>", "drift_x", "drift_y", "drift_z"]
+    assert [panel.get_ylabel() for panel in figure.axes] == [
+        "cost in $_$ <b>",
+        "drift_x",
+        "drift_y",
+        "drift_z",
+    ]
     assert list(figure.axes[0].lines[0].get_ydata()) == [0, 1, 2, 3, 4]
     assert (tmp_path / "run.svg").read_text().startswith("<?xml")
     assert figure._repr_png_().startswith(b"\x89PNG")
@@ -37,7 +42,9 @@ def test_a_sweep_is_drawn_as_mean_and_band_over_seeds(tmp_path, cli):
     np.testing.assert_allclose(panel.lines[0].get_xydata(), over_seeds.mean().reset_index())
     band_top = panel.collections[0].get_paths()[0].vertices[:, 1].max()
     assert band_top == pytest.approx((over_seeds.mean() + over_seeds.std()).max())
-    assert [label.get_text() for label in ds.plot(result, against="c").axes[0].get_xticklabels()] == ["1", "inf"]
+    assert [
+        label.get_text() for label in ds.plot(result, against="c").axes[0].get_xticklabels()
+    ] == ["1", "inf"]
     cli("plot", "out", "--against", "turn")
     assert (tmp_path / "out" / "metrics.png").read_bytes().startswith(b"\x89PNG")
 

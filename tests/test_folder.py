@@ -31,7 +31,9 @@ def test_other_tools_open_a_folder_directly(tmp_path, monkeypatch):
 
 
 def test_load_gives_the_run_back_without_unpickling(tmp_path, monkeypatch):
-    result = ds.run(Flocking(c=float("inf")), 6, out=tmp_path, snapshot_every=3, snapshot_fields=["velocity"])
+    result = ds.run(
+        Flocking(c=float("inf")), 6, out=tmp_path, snapshot_every=3, snapshot_fields=["velocity"]
+    )
     shutil.rmtree(tmp_path / "restart")
     for name in ("load", "loads", "Unpickler"):
         monkeypatch.delattr(pickle, name)

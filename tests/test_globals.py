@@ -57,7 +57,11 @@ def test_a_child_starts_at_its_parent_moves_at_once_and_has_a_hashed_id():
     _, *children = ds.run(Growing(), 1).players.to_pylist()
     assert sorted(child["serial"] for child in children) == [0, 1]
     for child in children:
-        assert (child["position"], child["heard"], child["proper_time"]) == ([0.75, 0.5, 0.5], -1, 0)
+        assert (child["position"], child["heard"], child["proper_time"]) == (
+            [0.75, 0.5, 0.5],
+            -1,
+            0,
+        )
         assert 2**32 < child["id"] < 2**63
 
 
@@ -87,7 +91,9 @@ class Weighed(ds.Model):
 @given(st.lists(st.tuples(st.floats(-1e300, 1e300), st.integers(-(2**63), 2**63 - 1)), min_size=1))
 def test_totals_are_exact(pairs):
     weights, serials = ([pair[i] + 0 for pair in pairs] for i in (0, 1))
-    (row,) = ds.run(Weighed(weights=weights, serials=serials), 0, chunks=(2, 1, 2)).metrics.to_pylist()
+    (row,) = ds.run(
+        Weighed(weights=weights, serials=serials), 0, chunks=(2, 1, 2)
+    ).metrics.to_pylist()
     for name, values, add in (("weight", weights, math.fsum), ("serial", serials, sum)):
         kind = type(values[0])
         assert [kind(row[f"{how} {name}"]) for how in ("sum", "min", "max")] == [

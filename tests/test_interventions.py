@@ -19,7 +19,9 @@ class Reset(ds.Command):
         me.value = sum(self.values)
 
 
-@pytest.mark.parametrize("options", [{}, {"compiled": True}, {"compiled": True, "workers": 2}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"compiled": True}, {"compiled": True, "workers": 2}], ids=str
+)
 def test_an_intervention_obeys_the_delay_and_can_be_replayed(options, tmp_path):
     with ds.Simulation(MODEL, seed=1, out=tmp_path, **options) as simulation:
         simulation.step(2)

@@ -65,7 +65,9 @@ MODEL = """
 
 
 @pytest.mark.slow
-def test_submit_and_fetch_against_a_real_head_and_worker(offline, tmp_path, tmp_path_factory, write, python):
+def test_submit_and_fetch_against_a_real_head_and_worker(
+    offline, tmp_path, tmp_path_factory, write, python
+):
     home = tmp_path_factory.mktemp("head")
     (home / "distsim-venv").symlink_to(sys.prefix)
     ssh = home / "ssh"  # Stands in for SSH: runs the remote command, which comes last, right here.
@@ -79,29 +81,52 @@ def test_submit_and_fetch_against_a_real_head_and_worker(offline, tmp_path, tmp_
         "RAY_ADDRESS": "127.0.0.2:6399",
         "RAY_USAGE_STATS_ENABLED": "0",
     }
-    write("ours.yaml", (ROOT / "cluster.yaml").read_text().replace("YOUR_HEAD_IP", "127.0.0.2").replace("YOUR_", ""))
+    write(
+        "ours.yaml",
+        (ROOT / "cluster.yaml")
+        .read_text()
+        .replace("YOUR_HEAD_IP", "127.0.0.2")
+        .replace("YOUR_", ""),
+    )
     write("my model.py", MODEL)
     write("rule.py", "def doubled(x):\n    return 2 * x\n")
     write("scan.toml", 'model = "my model.py:Mine"\nturns = 3\n[vary]\nplayers = [4, 5]\n')
 
     def cluster(*arguments, **options):
-        return python(SCRIPT, "--config", "ours.yaml", *arguments, env=environment, **options).stdout
+        return python(
+            SCRIPT, "--config", "ours.yaml", *arguments, env=environment, **options
+        ).stdout
 
     def finish(job):
-        status = wait_until(lambda: "running" not in (text := cluster("status", job)) and text, 200, 1)
+        status = wait_until(
+            lambda: "running" not in (text := cluster("status", job)) and text, 200, 1
+        )
         assert f"{job}: finished" in status
         cluster("fetch", job)
         return ds.load(tmp_path / "runs" / job / "results")
 
-    start = ("-m", "ray.scripts.scripts", "start", "--block", "--num-cpus=1", "--disable-usage-stats")
-    head = (*start, "--head", "--port=6399", "--node-ip-address=127.0.0.2", "--include-dashboard=false")
+    start = (
+        "-m",
+        "ray.scripts.scripts",
+        "start",
+        "--block",
+        "--num-cpus=1",
+        "--disable-usage-stats",
+    )
+    head = (
+        *start,
+        "--head",
+        "--port=6399",
+        "--node-ip-address=127.0.0.2",
+        "--include-dashboard=false",
+    )
     worker = (*start, "--address=127.0.0.2:6399", "--node-ip-address=127.0.0.3")
     options = {"cwd": home, "env": environment | {"PYTHONUNBUFFERED": "1"}}
     with started(*head, **options) as first:
         assert any("--block" in line for line in first.stdout)
         with started(*worker, **options) as second:
             assert any("--block" in line for line in second.stdout)
-            title = "it's $(touch pwned); `x` \"y\""
+            title = 'it\'s $(touch pwned); `x` "y"'
             run = ("run", "my model.py:Mine", "--set", f"title={title}", "--turns", 5, "--seed", 1)
             cluster("submit", "one", *run, "--workers", 2)
             result = finish("one")

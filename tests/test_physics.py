@@ -25,7 +25,9 @@ def assert_uniform(values, low, high):
 
 def test_uniform_normal_and_integers_have_their_distributions():
     assert_uniform(sample(lambda random: random.uniform(2, 5)), 2, 5)
-    assert_uniform([math.erf((x - 1) / 3 / 2**0.5) for x in sample(lambda r: r.normal(1, 3))], -1, 1)
+    assert_uniform(
+        [math.erf((x - 1) / 3 / 2**0.5) for x in sample(lambda r: r.normal(1, 3))], -1, 1
+    )
     values, counts = np.unique(sample(lambda random: random.integers(-2, 3)), return_counts=True)
     assert values.tolist() == [-2, -1, 0, 1, 2]
     assert counts == pytest.approx([DRAWS / 5] * 5, rel=0.06)
@@ -108,7 +110,9 @@ def test_rocket_ships_coast_once_their_fuel_is_spent():
         before = simulation.players()
         simulation.step(5)
         assert max(before["fuel"].to_pylist()) < 1e-9
-        np.testing.assert_allclose(*(t["velocity"].to_pylist() for t in (before, simulation.players())), atol=1e-9)
+        np.testing.assert_allclose(
+            *(t["velocity"].to_pylist() for t in (before, simulation.players())), atol=1e-9
+        )
 
 
 def test_colonies_spread_trade_invent_and_lose_ships():

@@ -33,7 +33,9 @@ EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
 def start(tmp_path):
     def start(table, **options):
         if isinstance(table, str | bytes):
-            (tmp_path / "stars.csv").write_bytes(table.encode() if isinstance(table, str) else table)
+            (tmp_path / "stars.csv").write_bytes(
+                table.encode() if isinstance(table, str) else table
+            )
             table = tmp_path / "stars.csv"
         players = ds.run(Stars(), 0, players=table, **options).players
         return [list(row.values()) for row in players.to_pylist()]
@@ -96,7 +98,10 @@ def test_an_ignored_column_and_a_filled_gap_are_mentioned(start, caplog):
         ("x,y,z\n1,2,\n", "line 2: z is empty"),
         ("x,y,z\n1,2,NaN\n", "line 2: z is 'NaN'"),
         ("x,y,z\n1,5,2,5,3,5\n", "line 2: 6 values under 3 headers"),
-        ("x;y;z;mass\n1;2;3;1.234\n", "line 2: mass is '1.234', which may be a fraction or thousands"),
+        (
+            "x;y;z;mass\n1;2;3;1.234\n",
+            "line 2: mass is '1.234', which may be a fraction or thousands",
+        ),
         ("x;y;z\n1,5;2;3\n1.5;2;3\n", "line 3: .*other numbers in the file have ','"),
         ("x,y,z,planets\n1,2,3,2.5\n", "line 2: planets cannot be 2.5"),
         ("x,y,z\n1,2,3\n-1,2,3\n", "line 3: .*outside the box.*--place centre"),

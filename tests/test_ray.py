@@ -39,7 +39,12 @@ class TestEmbedded:
 
     @pytest.mark.parametrize(
         ("name", "options"),
-        [("flock", {}), ("colonies", {"workers": 2, "chunks": (3, 1, 2)}), ("flock", {"workers": 4}), ("alliances", {"workers": 2})],
+        [
+            ("flock", {}),
+            ("colonies", {"workers": 2, "chunks": (3, 1, 2)}),
+            ("flock", {"workers": 4}),
+            ("alliances", {"workers": 2}),
+        ],
         ids=str,
     )
     def test_actors_give_the_inline_bits(self, name, options):
@@ -104,10 +109,17 @@ def test_three_nodes_share_the_chunks_and_the_run_survives_losing_one(tmp_path, 
     from ray.cluster_utils import Cluster
 
     with stay_on_loopback():
-        cluster = Cluster(initialize_head=True, head_node_args={"num_cpus": 1, "include_dashboard": False})
+        cluster = Cluster(
+            initialize_head=True, head_node_args={"num_cpus": 1, "include_dashboard": False}
+        )
         try:
             nodes = [cluster.add_node(num_cpus=1) for _ in range(2)]
-            options = {"address": cluster.address, "workers": 3, "out": tmp_path, "checkpoint_every": 10}
+            options = {
+                "address": cluster.address,
+                "workers": 3,
+                "out": tmp_path,
+                "checkpoint_every": 10,
+            }
             with ds.Simulation(MODELS["colonies"], seed=7, **options) as simulation:
                 ask = (lambda site: ray.get_runtime_context().get_node_id(),)
                 workers = simulation._runner.universe.partition.workers

@@ -33,7 +33,9 @@ def test_a_run_extends_on_any_placement(model, tmp_path):
 
 
 @pytest.mark.parametrize("damage", ["cut short", "one bit"])
-def test_a_damaged_checkpoint_is_named_and_the_one_before_used(damage, tmp_path, caplog, monkeypatch):
+def test_a_damaged_checkpoint_is_named_and_the_one_before_used(
+    damage, tmp_path, caplog, monkeypatch
+):
     ds.run(COLONIES, 20, seed=1, out=tmp_path, checkpoint_every=10)
     expected, newest = ds.run(COLONIES, 30, seed=1), checkpoints_in(tmp_path)[-1]
     content = bytearray(newest.read_bytes())
@@ -96,7 +98,9 @@ def test_a_full_disk_is_a_clear_error_and_leaves_the_last_checkpoint_good(tmp_pa
     assert_same_run(ds.resume(tmp_path), ds.run(COLONIES, 30, seed=1))
 
 
-@pytest.mark.parametrize(("every", "origin"), [(5, "the checkpoint of turn 10"), (None, "the start")])
+@pytest.mark.parametrize(
+    ("every", "origin"), [(5, "the checkpoint of turn 10"), (None, "the start")]
+)
 def test_a_run_recovers_from_a_killed_worker(every, origin, tmp_path, caplog):
     (tmp_path / "one.fuse").touch()
     options = {"seed": 1, "checkpoint_every": every}
@@ -118,7 +122,20 @@ def test_a_run_gives_up_on_workers_that_keep_dying(tmp_path):
     assert descendants() <= before
 
 
-LONG_RUN = ("-m", "distsim", "run", "flocking", "--seed", 1, "--turns", 10**7, "--out", "out", "--workers", 2)
+LONG_RUN = (
+    "-m",
+    "distsim",
+    "run",
+    "flocking",
+    "--seed",
+    1,
+    "--turns",
+    10**7,
+    "--out",
+    "out",
+    "--workers",
+    2,
+)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -148,7 +165,18 @@ def test_workers_end_when_the_driver_is_killed(tmp_path):
 @pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.slow)])
 def test_kill_9_at_random_moments_loses_and_doubles_nothing(kills, tmp_path):
     chance, out = random.Random(kills), tmp_path / "out"
-    first = ("run", "colonies", "--set", "players=300", "--set", "size=30", "--seed", 1, "--turns", 10**6)
+    first = (
+        "run",
+        "colonies",
+        "--set",
+        "players=300",
+        "--set",
+        "size=30",
+        "--seed",
+        1,
+        "--turns",
+        10**6,
+    )
     first += ("--out", out, "--checkpoint-every", 7, "--snapshot-every", 2)
     caught_writing = 0
     for kill in range(kills):
@@ -168,6 +196,8 @@ def test_kill_9_at_random_moments_loses_and_doubles_nothing(kills, tmp_path):
             process.kill()
     turns = ds.load(out).turns + 10
     resumed = ds.resume(out, turns)
-    expected = ds.run(Colonies(players=300, size=30), turns, seed=1, out=tmp_path / "whole", snapshot_every=2)
+    expected = ds.run(
+        Colonies(players=300, size=30), turns, seed=1, out=tmp_path / "whole", snapshot_every=2
+    )
     assert_same_run(resumed, expected)
     assert resumed.snapshots.equals(expected.snapshots)

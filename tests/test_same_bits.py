@@ -78,7 +78,9 @@ class Drifting(ds.Model):
 
     @ds.regular
     def drift(self, me, turn):
-        me.velocity = ds.Vec(-me.position.x / 10 + turn.random.uniform() / (1 + len(turn.view)), 0, 0)
+        me.velocity = ds.Vec(
+            -me.position.x / 10 + turn.random.uniform() / (1 + len(turn.view)), 0, 0
+        )
 
 
 def test_chunks_follow_the_load_without_changing_a_bit(monkeypatch):

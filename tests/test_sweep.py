@@ -62,18 +62,24 @@ SIX = """
     """
 
 
-@pytest.mark.parametrize(("third", "error"), [("1.5", "must stay below c"), ('"fast"', "must be a number")])
+@pytest.mark.parametrize(
+    ("third", "error"), [("1.5", "must stay below c"), ('"fast"', "must be a number")]
+)
 def test_one_failing_run_of_six_leaves_five_whole(third, error, write, cli, tmp_path):
     done = cli("sweep", write("six.toml", SIX.format(third=third)), "--out", "out", status=1)
     assert "5 runs finished, 1 failed" in done.stdout and error in done.stdout
     result = ds.load(tmp_path / "out")
-    assert result.metrics["speed"].to_pylist() == [s for s in (0.1, 0.2, 0.4, 0.5, 0.6) for _ in range(6)]
+    assert result.metrics["speed"].to_pylist() == [
+        s for s in (0.1, 0.2, 0.4, 0.5, 0.6) for _ in range(6)
+    ]
     assert [error in failure["error"] for failure in result.failures] == [True]
 
 
 def test_a_second_time_only_what_is_missing_is_run(tmp_path):
     def sweep(noise, turns=5):
-        return ds.sweep(Flocking, tmp_path, turns=turns, seeds=2, vary={"noise": noise}, backend="inline")
+        return ds.sweep(
+            Flocking, tmp_path, turns=turns, seeds=2, vary={"noise": noise}, backend="inline"
+        )
 
     first = sweep([0.1, 0.2])
     lost, damaged, *kept = sorted((tmp_path / "parts").iterdir())
@@ -83,7 +89,10 @@ def test_a_second_time_only_what_is_missing_is_run(tmp_path):
     wider = sweep([0.1, 0.2, 0.3])
     assert [part.stat().st_ino for part in kept] == inodes
     assert wider.metrics.slice(0, 24).equals(first.metrics) and len(wider.metrics) == 36
-    for noise, turns, what in (([0.1], 5, "set of parameters"), ([0.1, 0.2, 0.3], 6, "number of turns")):
+    for noise, turns, what in (
+        ([0.1], 5, "set of parameters"),
+        ([0.1, 0.2, 0.3], 6, "number of turns"),
+    ):
         with pytest.raises(ds.InputError, match=f"another {what}"):
             sweep(noise, turns)
 
@@ -133,8 +142,12 @@ def test_a_bad_sweep_file_is_refused_by_name(text, message, write):
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.encode("cp1252"),
-        lambda text: text.replace('"flocking"', "\u201cFlocking\u201d").replace(" =", "\u00a0=").encode(),
-        lambda text: text.replace("turns", "Turns").replace("[vary]\nnoise", "[VARY]\nNoise").encode(),
+        lambda text: (
+            text.replace('"flocking"', "\u201cFlocking\u201d").replace(" =", "\u00a0=").encode()
+        ),
+        lambda text: (
+            text.replace("turns", "Turns").replace("[vary]\nnoise", "[VARY]\nNoise").encode()
+        ),
     ],
 )
 def test_a_sweep_file_reads_the_same_however_it_was_saved(save, tmp_path):

@@ -81,7 +81,7 @@ class Interpreted:
     def __init__(self, plan: Plan, stage: Stage, tally: Tally, kinds: dict[int, Any]) -> None:
         self.plan, self.stage, self.tally, self._kinds = plan, stage, tally, kinds
         self.globals: Globals | None = None
-        self._proxies = Proxies(plan)
+        self._proxies, self._measures = Proxies(plan), Store(tally.measures, None)
         self._store = Store(stage.history.records, stage.history.rich)
 
     @property
@@ -94,7 +94,9 @@ class Interpreted:
     def everyone(self) -> list[Any]:
         lookout, store, seen = self.stage.lookout, self.store, self._proxies.seen
         look(lookout, self.stage.place)
-        return [seen(store, i) for i in lookout.entries[lookout.seen[: lookout.count]].tolist()]
+        return [
+            seen(store, i) for i in lookout.entries.take(lookout.seen[: lookout.count]).tolist()
+        ]
 
     def one(self, id: int) -> Any:
         index = seen_record(self.stage.history, self.stage.row, operator.index(id))
@@ -113,7 +115,8 @@ class Interpreted:
                 label = mechanism.label
                 self._run(label, me, mechanism.function, self.plan.model, me, turn)
                 self._vet(label, me)
-        self._run(label, me, commit, me)
+        if me._thawed:
+            self._run(label, me, commit, me)
 
     def apply(self) -> None:
         """Apply every command that has arrived."""
@@ -146,19 +149,18 @@ class Interpreted:
 
     def measure_once(self) -> None:
         tally, schema = self.tally, self.plan.measures
-        me = self._proxies.seen(self.store, tally.history.index(tally.row, 0))
+        me = self._proxies.seen(self.store, tally.index)
         for name, field in schema.fields.items():
             label = f"{self.plan.name}.{name}"
             value = self._run(label, me, getattr(self.plan.model, name), me)
             value = self._run(label, me, coerce, field, value)
             if any(map(math.isnan, value)) if field.kind is Vec else math.isnan(value):
                 raise ModelError(f"{label} gave NaN for player {me.id} at turn {me.time}")
-            schema.column(tally.measures[0], name)[...] = value
+            self._run(label, me, self._measures.write, schema.offsets[name], field, value)
         add_player(tally)
 
     def _me(self) -> Any:
-        history = self.stage.history
-        return self._proxies.me(self.store, history.index(self.stage.row, history.depth))
+        return self._proxies.me(self.store, self.stage.index)
 
     def _unpack(self, words: NDArray[np.int64]) -> Command:
         if words[_KIND] == BOXED:

@@ -9,7 +9,7 @@ import numpy as np
 from distsim.engine.history import History
 from distsim.native import Ints, Struct, inline, kernel
 
-_DIGIT = 11  # Bits sorted in one pass.
+_DIGIT = 14  # The most bits sorted in one pass.
 
 
 class Lineup(Struct):

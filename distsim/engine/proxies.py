@@ -1,5 +1,6 @@
 """Players as uncompiled code meets them: objects that read and write records in place."""
 
+import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -13,7 +14,10 @@ from distsim.interface.fields import Field, coerce
 from distsim.interface.frozen import freeze, look, thaw, unfrozen
 from distsim.interface.player import Player
 from distsim.spacetime.space import Space
-from distsim.vec import Vec
+from distsim.vec import Vec, of_floats
+
+_set_state = vars(Player)["__dict__"].__set__
+_three_floats = struct.Struct("3d").unpack_from
 
 
 class Store:
@@ -25,6 +29,17 @@ class Store:
         self.floats = words.reshape(-1).view(np.float64).data
         self.rich: Any = None if rich is None else rich.reshape(-1)
 
+    def write(self, at: int, field: Field, value: Any) -> None:
+        if field.kind is Vec:
+            floats = self.floats
+            floats[at], floats[at + 1], floats[at + 2] = value
+        elif field.kind is float:
+            self.floats[at] = value
+        elif -(2**63) <= value < 2**63:
+            self.ints[at] = value
+        else:
+            raise OverflowError(f"{field.name!r} is a 64-bit int and cannot hold {value}")
+
 
 def _reader(schema: Schema, field: Field) -> Callable[[Any], Any]:
     if field.is_rich:
@@ -32,8 +47,7 @@ def _reader(schema: Schema, field: Field) -> Callable[[Any], Any]:
         return lambda self: look(self._store.rich[self._index][place])
     word = schema.offsets[field.name]
     if field.kind is Vec:
-        new, end = tuple.__new__, word + 3
-        return lambda self: new(Vec, self._store.floats[self._at + word : self._at + end])
+        return lambda self: of_floats(_three_floats(self._store.floats, 8 * (self._at + word)))
     if field.kind is float:
         return lambda self: self._store.floats[self._at + word]
     if field.kind is bool:
@@ -54,16 +68,7 @@ def _write(schema: Schema, me: Any, field: Field, value: Any) -> None:
     if field.is_rich:
         me._thawed[schema.rich.index(field.name)] = unfrozen(value)
         return
-    at, value = me._at + schema.offsets[field.name], coerce(field, value)
-    if field.kind is Vec:
-        floats = me._store.floats
-        floats[at], floats[at + 1], floats[at + 2] = value
-    elif field.kind is float:
-        me._store.floats[at] = value
-    elif -(2**63) <= value < 2**63:
-        me._store.ints[at] = value
-    else:
-        raise OverflowError(f"{field.name!r} is a 64-bit int and cannot hold {value}")
+    me._store.write(me._at + schema.offsets[field.name], field, coerce(field, value))
 
 
 class Proxies:
@@ -97,14 +102,17 @@ class Proxies:
         self._me = _subclass(player, readers | thawing | {"__setattr__": write, "__repr__": show})
 
     def seen(self, store: Store, index: int) -> Any:
-        player = object.__new__(self._seen)
-        vars(player).update(_store=store, _index=index, _at=index * store.width)
-        return player
+        return _proxy(self._seen, {"_store": store, "_index": index, "_at": index * store.width})
 
     def me(self, store: Store, index: int) -> Any:
-        player = object.__new__(self._me)
-        vars(player).update(_store=store, _index=index, _at=index * store.width, _thawed={})
-        return player
+        at = index * store.width
+        return _proxy(self._me, {"_store": store, "_index": index, "_at": at, "_thawed": {}})
+
+
+def _proxy(kind: type, state: dict[str, Any]) -> Any:
+    player: Any = object.__new__(kind)
+    _set_state(player, state)
+    return player
 
 
 def _subclass(player: type[Player], members: dict[str, Any]) -> type:

@@ -11,7 +11,7 @@ import numpy as np
 
 from distsim.engine.history import BOX, History
 from distsim.engine.lineup import Lineup
-from distsim.native import Indices, Ints, Singles, Struct, inline, native
+from distsim.native import Indices, Ints, Singles, Struct, inline, native, prefetch
 from distsim.native.lanes import BLOCK, LANES, append_block, higher, load, lower
 from distsim.vec import Vec
 
@@ -53,6 +53,7 @@ def _list_everyone(shortlist: Shortlist) -> None:
     for i in range(roster.count):
         row = roster.rows[i]
         shortlist.rows[i] = row
+        prefetch(history.boxes, roster.rows[min(i + 16, roster.count - 1)] * BOX + 2)
         for k in range(BOX):
             boxes[k * room + i] = history.boxes[row * BOX + k]
     shortlist.level, shortlist.stops[top] = top, roster.count

@@ -37,6 +37,7 @@ class Stage(Struct):
     place: int  # In the line of players, or of commands.
     row: int
     me: Record  # The draft of `row`.
+    index: int  # Of `me`, in the history's records.
     looked: bool
     mechanism: int
     command: Envelope
@@ -73,6 +74,10 @@ class Stage(Struct):
             self._tidied = history.time
             line_up(self.lineup, history, True)
             self.post.renumber(history.reorder(self.lineup.rows[:count]))
+
+    def turn_to(self, row: int) -> None:
+        self.row, self.index = row, self.history.index(row, self.history.depth)
+        self.me = self.history.records[self.index]
 
     def is_out_of_room(self) -> bool:
         return self.post.count > self.post.room or self.births > self.nursery_room
@@ -121,8 +126,8 @@ def next_player(stage: Stage) -> bool:
     if stage.is_out_of_room() or stage.place + 1 == lineup.count:
         return False
     stage.place += 1
-    stage.row = lineup.rows[stage.place]
-    stage.me, stage.looked = history.draft(stage.row), False
+    stage.turn_to(lineup.rows[stage.place])
+    stage.looked = False
     stage.sent_before, stage.births_before = stage.post.count, stage.births
     stage.lookout.work[stage.place] = _BASE_WORK
     soon = lineup.rows[min(stage.place + _AHEAD, lineup.count - 1)]
@@ -166,8 +171,7 @@ def next_command(stage: Stage) -> bool:
         prefetch(stage.history.draft(soon.row), 0)
         prefetch(stage.history.draft(soon.row), stage.history.width - 1)
         stage.command = post.arrived[post.order[stage.place]]
-        stage.row = stage.command.row
-        stage.me = stage.history.draft(stage.row)
+        stage.turn_to(stage.command.row)
         if stage.me.alive:
             copy_words(stage.backup[0], stage.me, stage.history.width)
             post.applied += 1

@@ -61,14 +61,12 @@ class Random(Struct):
         length = axis.length()
         if length == 0.0 or angle == 0.0:
             return axis
-        turned, w = self._in_cap(1.0 - math.cos(min(abs(angle), math.pi))), axis / length
-        # Two unit vectors across `w`, from Duff et al., "Building an orthonormal basis, revisited".
-        sign = math.copysign(1.0, w.z)
-        a = -1.0 / (sign + w.z)
-        b = w.x * w.y * a
-        u = Vec(1.0 + sign * w.x * w.x * a, sign * b, -sign * w.x)
-        v = Vec(b, sign + w.y * w.y * a, -w.y)
-        return (u * turned.x + v * turned.y + w * turned.z) * length
+        u, v, w = self._in_cap(1.0 - math.cos(min(abs(angle), math.pi))) * length
+        x, y, z = axis / length
+        # Rotate z onto the axis, in a basis (Duff et al., 2017) that is sound in every direction.
+        sign = math.copysign(1.0, z)
+        along = (sign * u * x + v * y) / (sign + z)
+        return Vec(u + (w - along) * x, sign * v + (w - along) * y, w * z - sign * u * x - v * y)
 
     def _below(self, count: int) -> int:
         if count <= 0:

@@ -11,7 +11,7 @@ from numba.core.typeconv import Conversion
 from numba.extending import overload, register_model, type_callable, typeof_impl
 
 from distsim.native.shapes import BundleModel, SequenceType, inlined_members, set_members
-from distsim.vec import Vec
+from distsim.vec import Vec, of_floats
 
 
 def _is_number(value: Any) -> bool:
@@ -72,6 +72,17 @@ def _type_constructor(context: Any) -> Callable[..., Any]:
 @lower_builtin(Vec, types.Any, types.Any, types.Any)
 def _construct(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return _from_numbers(context, builder, args, signature.args)
+
+
+@overload(of_floats, strict=False, jit_options={"forceinline": True})
+def _of_floats(values: Any) -> Any:
+    return lambda values: Vec(values[0], values[1], values[2])
+
+
+@overload(float, strict=False, jit_options={"forceinline": True})
+def _float_of_optional(value: Any) -> Any:
+    """So that a parameter such as `sight`, which may be None, can scale a Vec."""
+    return (lambda value: value * 1.0) if isinstance(value, types.Optional) else None
 
 
 @lower_cast(types.BaseTuple, VecType)

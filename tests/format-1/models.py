@@ -28,7 +28,9 @@ class Compiled(ds.Model):
     sight: float | None = 2.0
 
     def setup(self, world):
-        world.add(position=[(0.5, 0.5, 0.5), (2.0, 1.0, 1.0), (3.5, 1.5, 0.5)], velocity=(0.5, 0, 0))
+        world.add(
+            position=[(0.5, 0.5, 0.5), (2.0, 1.0, 1.0), (3.5, 1.5, 0.5)], velocity=(0.5, 0, 0)
+        )
 
     @ds.dilated
     def shed(self, me, turn):
