@@ -5,12 +5,13 @@ import math
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 
 class Vec(tuple[float, float, float]):
     """An immutable, iterable vector of three floats."""
 
     __slots__ = ()
-    __array_ufunc__ = None  # So that a NumPy scalar times a Vec is a Vec, not an array.
 
     if TYPE_CHECKING:
         x: float
@@ -54,6 +55,13 @@ class Vec(tuple[float, float, float]):
     def __truediv__(self, divisor: float) -> "Vec":
         by = float(divisor)
         return of_floats((self.x / by, self.y / by, self.z / by))
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        """To NumPy a Vec is three numbers, but a NumPy scalar times a Vec is still a Vec."""
+        if ufunc is np.multiply and method == "__call__" and np.ndim(inputs[0]) == 0:
+            return self * inputs[0]
+        arrays = (tuple(item) if isinstance(item, Vec) else item for item in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
 
     def dot(self, other: "Vec") -> float:
         """The scalar product."""

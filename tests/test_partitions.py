@@ -37,7 +37,7 @@ def test_bisection_shares_a_clump_evenly():
 
 def test_traffic_levels_off_for_chunks_and_ignores_players_for_the_driver():
     few, many, dense = (
-        count_traffic(across, density, 10) for across, density in ((3, 0.1), (4, 0.1), (3, 1.0))
+        count_traffic(across, density, 10) for across, density in ((3, 0.3), (4, 0.3), (3, 3.0))
     )
     assert few["most parcels"] == many["most parcels"] == 26
     assert many["most bytes"] < 1.5 * few["most bytes"] < dense["most bytes"] / 4

@@ -54,10 +54,11 @@ class Gambler(ds.Player):
 
 class Gambling(ds.Model):
     player = Gambler
+    sight: float | None = 0.0
     extra: int = 0
 
     def setup(self, world):
-        world.add(position=[(1, 1, 1)] * 500)
+        world.add(position=[(1, 1, 1)] * 20_000)
 
     @ds.regular
     def one(self, me, turn):
@@ -72,7 +73,7 @@ def test_each_player_turn_and_mechanism_has_its_own_stream():
     runs = [ds.run(Gambling(), turns, seed=1).players for turns in (1, 2)]
     draws = np.array([run[name] for run in runs for name in ("first", "second")])
     assert_uniform(draws.ravel(), 0, 1)
-    assert np.abs(np.corrcoef(draws) - np.eye(4)).max() < 0.15
+    assert np.abs(np.corrcoef(draws) - np.eye(4)).max() < 0.03
     assert ds.run(Gambling(extra=3), 1, seed=1).players["second"] == runs[0]["second"]
 
 

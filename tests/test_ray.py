@@ -85,6 +85,7 @@ class TestEmbedded:
         wait_until(lambda: not actors(), 30, 0.1)
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_an_embedded_ray(tmp_path):
     run = ("run", "flocking", "--turns", 10**7, "--out", "out", "--workers", 2, "--backend", "ray")
     with started("-m", "distsim", *run, cwd=tmp_path) as process:
@@ -104,6 +105,7 @@ def test_an_address_where_nothing_listens_is_refused():
             ds.run(Flocking(), 1, address=f"127.0.0.1:{unused.getsockname()[1]}")
 
 
+@pytest.mark.slow
 def test_three_nodes_share_the_chunks_and_the_run_survives_losing_one(tmp_path, caplog):
     import ray
     from ray.cluster_utils import Cluster

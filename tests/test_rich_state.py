@@ -60,7 +60,7 @@ def test_changing_a_list_today_changes_nothing_of_yesterday(workers, tmp_path):
     assert player["deed"] == {"turns": list(range(8))}
     assert player["seen"] == [4, 4]  # In turn 7, by light that is 3 turns old.
     assert player["tags"] == ["a", "b", "c"]
-    assert [json.loads(item) for item in player["gifts"][0]] == [0, "unwrapped"]
+    assert json.loads(player["gifts"]) == [[0, "unwrapped"]]  # Mixed types have no Arrow form.
     for row in result.snapshots.to_pylist():
         assert json.loads(row["log"]) == list(range(row["turn"]))
 
@@ -95,7 +95,6 @@ Point = collections.namedtuple("Point", "x tags")
         [collections.deque([1], 3)],
         ds.Vec(1, 2, 3),
     ],
-    ids=str,
 )
 def test_any_picklable_value_survives_freezing_and_mail(value):
     frozen = pickle.loads(pickle.dumps(freeze(value)))

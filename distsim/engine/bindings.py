@@ -109,7 +109,7 @@ class Bindings:
 
     def compile(self) -> Callable[..., Any]:
         """The model's loops, from the cache if they are there."""
-        return cached(self._key, self._plan.name, self._build)
+        return cached(self._key, self._plan.name, self._build).entry_point
 
     def _build(self) -> Any:
         plan, player = self._plan, self._plan.model.player

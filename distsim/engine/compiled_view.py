@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from distsim.engine.lookout import look
 from distsim.engine.sight import UNSEEN, seen_record
+from distsim.native import call_at
 from distsim.native.shapes import bundle, recast
 from distsim.vec import Vec
 
@@ -16,7 +16,7 @@ def view_members(view_type: Any, seen_type: Any) -> dict[str, Any]:
         def _open(self: Any) -> None:
             stage = self.stage
             if not stage.looked:
-                look(stage.lookout, stage.place)
+                call_at(stage.look, stage.lookout, stage.place)
                 stage.looked = True
 
         def _next(self: Any, i: int) -> int:

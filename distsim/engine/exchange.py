@@ -128,8 +128,7 @@ class Exchange:
             )
         roster.own(np.concatenate(arrivals))
         for _, _, envelopes, boxed in opened:
-            if len(envelopes):
-                self._post.accept(history, envelopes, boxed)
+            self._post.accept(history, envelopes, boxed)
 
     def _positions(self, rows: NDArray[np.int64], lag: int) -> NDArray[np.float64]:
         records = self._history.records[self._history.slot(lag)]

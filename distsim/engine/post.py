@@ -117,6 +117,8 @@ class Post(Struct):
 
     def accept(self, history: History, offered: NDArray[np.int64], boxed: list[Any]) -> None:
         """Keep those of the offered commands whose target this chunk owns."""
+        if not len(offered):
+            return
         rows = history.roster.rows_of(envelope.column(offered, "target"))
         kept = (rows >= 0) & history.roster.mine[rows]
         self.make_room(int(kept.sum()))

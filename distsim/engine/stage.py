@@ -11,13 +11,13 @@ import numpy as np
 
 from distsim.engine.history import History, resized
 from distsim.engine.lineup import Lineup, line_up
-from distsim.engine.lookout import Lookout
+from distsim.engine.lookout import Lookout, look
 from distsim.engine.motion import is_dilated_turn, open_draft
 from distsim.engine.plan import Plan
 from distsim.engine.post import Envelope, Post
 from distsim.engine.records import Batch, Record, Records
 from distsim.interface.random import LOW_63_BITS, Random, mix
-from distsim.native import Ints, Struct, copy_words, floats_of, inline, kernel, prefetch
+from distsim.native import Ints, Struct, address_of, copy_words, floats_of, inline, kernel, prefetch
 
 _BASE_WORK = 200.0  # What a player costs without looking, in the units of `Lookout.work`.
 _UNCACHED = 2000  # From this many players on, their histories outgrow the processor's cache.
@@ -33,6 +33,7 @@ class Stage(Struct):
     history: History
     lineup: Lineup
     lookout: Lookout
+    look: int  # The address of that kernel.
     post: Post
     place: int  # In the line of players, or of commands.
     row: int
@@ -52,6 +53,7 @@ class Stage(Struct):
 
     def __init__(self, plan: Plan, seed: int, history: History, post: Post) -> None:
         self.seed, self.history, self.post, self.random = seed, history, post, Random()
+        self.look = address_of(look)
         self.globals = np.zeros(plan.globals.width, np.int64)
         self.backup, self.nursery = np.zeros((2, 1, history.width), np.int64)
         self.rich_nursery: list[tuple[Any, ...]] = []

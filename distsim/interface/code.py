@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import hashlib
-import io
 import pickle
 import site
 import sys
@@ -13,10 +12,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
-from distsim.errors import InputError
+from distsim.interface import pickling
 from distsim.interface.frozen import in_order
 from distsim.interface.model import HOOKS, Model
 from distsim.native.references import names_in, references
@@ -175,57 +173,15 @@ class Code:
 
     def ship(self, value: Any) -> bytes:
         """Pickle a value along with the user's code, for a process that cannot import it."""
-        registered = cloudpickle.list_registry_pickle_by_value()
-        names = self.modules & sys.modules.keys() - registered - {"__main__"}
-        modules = [sys.modules[name] for name in names if not is_library(name)]
-        try:
-            for module in modules:
-                cloudpickle.register_pickle_by_value(module)
-            return bytes(cloudpickle.dumps(value))
-        except (TypeError, pickle.PicklingError) as error:
-            raise InputError(f"the model uses something that cannot be pickled: {error}") from None
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
+        return pickling.ship(value, (name for name in self.modules if not is_library(name)))
 
     def pack(self, value: Any) -> bytes:
-        """Pickle a value for a process that already has this code. Classes go by name."""
-        stream = io.BytesIO()
-        _Packer(stream, self.classes).dump(value)
-        return stream.getvalue()
+        """Pickle a value for a process that already has this code."""
+        return pickling.pack(value, self.classes)
 
     def unpack(self, packed: bytes) -> Any:
-        """The inverse of `pack`."""
-        return _Unpacker(io.BytesIO(packed), self.classes).load()
+        return pickling.unpack(packed, self.classes)
 
 
 def _hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
-
-
-def model_class(name: str) -> type:
-    """Stands, in a packed value, for a class of the model. Checkpoints hold this function's name."""
-    raise pickle.UnpicklingError(f"the model no longer has the class {name}")
-
-
-class _Packer(cloudpickle.Pickler):
-    def __init__(self, stream: io.BytesIO, classes: dict[str, type]) -> None:
-        super().__init__(stream, protocol=5)
-        self._names = {cls: name for name, cls in classes.items()}
-
-    def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, type) and value in self._names:
-            return model_class, (self._names[value],)
-        return super().reducer_override(value)
-
-
-class _Unpacker(pickle.Unpickler):
-    def __init__(self, stream: io.BytesIO, classes: dict[str, type]) -> None:
-        super().__init__(stream)
-        self._classes = classes
-
-    def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(module, name)
-        if found is model_class:
-            return lambda name: self._classes.get(name) or model_class(name)
-        return found

@@ -1,6 +1,6 @@
 """Numba's extension machinery. The rest of distsim needs only the names exported here."""
 
-from distsim.native.functions import inline, kernel, load_kernels, native
+from distsim.native.functions import address_of, call_at, inline, kernel, load_kernels, native
 from distsim.native.structs import (
     Flags,
     Floats,
@@ -25,6 +25,8 @@ __all__ = [
     "Rows",
     "Singles",
     "Struct",
+    "address_of",
+    "call_at",
     "copy_words",
     "floats_of",
     "inline",

@@ -29,13 +29,13 @@ _loaded: dict[str, Any] = {}
 _announced: set[str] = set()
 
 
-def cached(key: str, subject: str, build: Callable[[], Any]) -> Callable[..., Any]:
-    """The entry point filed under `key`. On a miss, `build` supplies a Numba compile result."""
+def cached(key: str, subject: str, build: Callable[[], Any]) -> Any:
+    """The Numba compile result filed under `key`. On a miss, `build` supplies it."""
     if key not in _loaded:
         file = _folder() / f"{key}.bin"
         with global_compiler_lock:
             _loaded[key] = _read(file) or _build(file, subject, build)
-    return _loaded[key].entry_point
+    return _loaded[key]
 
 
 @functools.cache

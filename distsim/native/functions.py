@@ -5,15 +5,15 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba import njit
-from numba.extending import overload
+from numba import njit, types
+from numba.extending import intrinsic, overload
 
 from distsim.native.cache import cached
 from distsim.native.structs import numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_loaders: list[Callable[[], object]] = []
+_loaders: dict[Callable[..., Any], Callable[[], Any]] = {}
 
 
 def _register(name: Callable[..., Any], body: Callable[..., Any], **options: Any) -> None:
@@ -41,16 +41,17 @@ def kernel(function: F) -> F:
         parameters = inspect.signature(function).parameters.values()
         return compile_entry(function, tuple(numba_type(p.annotation) for p in parameters))
 
-    def load() -> Callable[..., Any]:
+    def load() -> Any:
         nonlocal entry
-        entry = cached(f"{function.__module__}.{function.__name__}", "the engine", build)
-        return entry
+        compiled = cached(f"{function.__module__}.{function.__name__}", "the engine", build)
+        entry = compiled.entry_point
+        return compiled
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        return (entry or load())(*args)
+        return (entry or load().entry_point)(*args)
 
-    _loaders.append(load)
+    _loaders[call] = load
     _register(call, function)
     return cast(F, call)
 
@@ -64,5 +65,27 @@ def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> A
 
 def load_kernels() -> None:
     """Compile or load every kernel now, so that workers started later find them on disk."""
-    for load in _loaders:
+    for load in _loaders.values():
         load()
+
+
+def address_of(function: Callable[..., None]) -> int:
+    """Where a kernel's machine code is, for `call_at`."""
+    compiled = _loaders[function]()
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@intrinsic
+def call_at(typing: Any, address: Any, struct: Any, number: Any) -> Any:
+    """Call a kernel of a struct and an int that returns nothing and raises nothing.
+
+    Calling a large kernel by name would compile it again into every model.
+    """
+    arguments = (struct, types.int64)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = context.call_conv.get_function_type(types.none, arguments)
+        function = builder.inttoptr(args[0], kind.as_pointer())
+        context.call_conv.call_function(builder, function, types.none, arguments, args[1:])
+
+    return types.void(types.int64, *arguments), generate

@@ -173,6 +173,10 @@ class Translator:
         for name, reason in self._forbidden.items():
             if f"Untyped global name '{name}'" in message:
                 return reason
+        if "yield in a closure" in message:
+            return (
+                "compiled code has no generator expressions; use a list, [... for ...], or a loop"
+            )
         lines = [line.strip() for line in message.splitlines() if line.strip()]
         call = next((line[3:].strip() for line in lines if line.startswith(">>>")), None)
         refusal = re.search(r"'\w+' (cannot hold a \S+|is read-only here)", message)

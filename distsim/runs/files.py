@@ -4,11 +4,11 @@ import contextlib
 import fcntl
 import json
 import os
+import platform
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
-import platform
 
 import numba
 import numpy as np
