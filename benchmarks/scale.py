@@ -18,6 +18,7 @@ def _peak_mb() -> float:
 
 def _case(players: int, size: int, turns: int) -> tuple[float, float, float]:
     with ds.Simulation(Flocking(players=players, size=(size, size, size)), seed=1) as simulation:
+        simulation.step(2)  # The first turns also fault memory in.
         began = time.perf_counter()
         simulation.step(turns // 10)
         early = _peak_mb()
@@ -48,7 +49,8 @@ def growth() -> None:
     small, large = _measure(100_000, 126, 20, 3), _measure(1_000_000, 271, 20, 3)
     time_ratio, memory_ratio = (b / a for a, b in zip(small, large, strict=True))
     print(
-        f"\nTen times the players: {time_ratio:.1f} times the time, {memory_ratio:.1f} times the memory."
+        f"\nTen times the players take {time_ratio:.1f} times the time "
+        f"and {memory_ratio:.1f} times the memory."
     )
 
 

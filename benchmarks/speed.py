@@ -42,14 +42,14 @@ def two_workers() -> None:
     table("case", "turns", "one worker", "two processes", "faster", "two Ray actors", "faster")
     with ray_session():
         for name, model, turns, warm_up in (
-            ("216,000 players, 60³", flock(216_000, 60), 20, 0),
+            ("216,000 players, 60³", flock(216_000, 60), 20, 2),
             ("100,000 players, 126³", flock(100_000, 126), 100, 0),
-            ("90% start in a corner", flock(100_000, 100, Cornered), 30, 0),
+            ("90% start in a corner", flock(100_000, 100, Cornered), 30, 2),
             ("90% move to a corner", flock(200_000, 120, Corner), 30, 10),
         ):
             run = partial(distsim_turn, model, turns, warm_up)
             on_two = (partial(run, workers=2, backend=backend) for backend in ("process", "ray"))
-            one, processes, ray = medians(run, *on_two, repeats=3)
+            one, processes, ray = medians(run, *on_two)
             row(
                 name,
                 turns,

@@ -61,7 +61,7 @@ class CountingWorkers(InlineWorkers):
 def count_traffic(across: int, density: float, edge: int = EDGE) -> dict[str, float]:
     """A turn's counts for a grid of `across` cubed chunks, one on each worker."""
     players, size = round(density * (across * edge) ** 3), (across * edge,) * 3
-    model = Flocking(players=players, size=size)  # type: ignore[arg-type]
+    model = Flocking(players=players, size=size)
     blueprint = Blueprint(model, 1, compiled=True)
     with closing(CountingWorkers(across**3)) as workers:
         universe = Universe(

@@ -151,7 +151,7 @@ def submit(cluster: Cluster, options: argparse.Namespace) -> int:
     script = [
         f"mkdir -p {JOBS}/{options.name} && cd {JOBS}/{options.name} || exit",
         f"if {IS_RUNNING}; then echo 'Error: that job is still running' >&2; exit 2; fi",
-        "if [ -d results ]; then echo 'Error: that job has results; use another name' >&2; exit 2; fi"
+        "if [ -d results ]; then echo 'Error: that name has results already' >&2; exit 2; fi"
         if verb == "run"
         else ":",
         "tar -xf - && rm -f exit-status || exit" if files else "rm -f exit-status",

@@ -28,7 +28,7 @@ class Site:
         self.resident: Any = None
 
     def send(self, worker: int, mail: Any) -> Any:
-        """Start mail on its way, and return a small ticket with which that worker can `fetch` it."""
+        """Start mail on its way, and return a small ticket for that worker's `fetch`."""
         return mail
 
     def fetch(self, ticket: Any) -> Any:

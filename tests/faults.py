@@ -58,7 +58,7 @@ class Faulty(ds.Model):
 
 
 class Sabotaged(Alliances):
-    """Alliances, but the worker of player 0 is killed in one turn, once for each file in `fuses`."""
+    """Alliances, but player 0 kills its worker in one turn, once for each file in `fuses`."""
 
     players: int = 12
     fuses: str = ""

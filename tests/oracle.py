@@ -128,7 +128,7 @@ class Universe:
         self.move()
 
     def apply_commands(self):
-        """Algorithm 5. Corrected: by the delay between cubes, as the interval lets them outrun light."""
+        """Algorithm 5. Corrected: by the delay, as the interval lets commands outrun light."""
         waiting = []
         for command in sorted(self.commands, key=lambda c: (c.time != self.time, c.time)):
             target, age = self.current.get(command.to), self.time - command.time

@@ -88,7 +88,8 @@ def test_every_view_on_the_page_agrees_with_the_engine(model, browser, tmp_path)
             views |= {(turn, id): simulation.view(id) for id in ids}
             simulation.step()
     ask = """questions => questions.map(([turn, id]) =>
-        recording.view(data.ids.indexOf(id), turn).map((seen) => [data.ids[seen.player], seen.time]))"""
+        recording.view(data.ids.indexOf(id), turn)
+            .map((seen) => [data.ids[seen.player], seen.time]))"""
     with opened(browser, ds.show(tmp_path)) as page:
         answers = page.evaluate(ask, [[turn, str(id)] for turn, id in views])
         assert answers == [

@@ -98,7 +98,7 @@ def test_a_migrant_that_skips_chunks_has_one_owner_and_keeps_its_state():
 
 
 def test_a_command_catches_a_target_that_changes_chunk_every_turn():
-    """In turn t the target is in cube t + 2, and tau = ceil(sqrt((t + 3)^2 + 2) / 1.5) <= t at 7."""
+    """In turn t the target is in cube t + 2, and sqrt((t + 3)^2 + 2) / 1.5 <= t from 7 on."""
     model = Line(xs=[0.5, 2.5], speeds=[0, 1], c=1.5, sends=[(0, 0, 1, 4)])
     target = everywhere(model, 9).players.to_pylist()[1]
     assert (target["received"], target["last_arrival"]) == (1, 7)

@@ -21,7 +21,10 @@ class Stars(ds.Model):
         world.add(position=(9, 9, 9), name="not from the table")
 
 
-CLEAN = "name,x,y,z,vx,vy,vz,mass,planets,giant\nSol,1.5,2,3,0,0,0,1,8,false\nBételgeuse,4,5.25,6,-0.1,0,0,1650.5,0,true\n"
+CLEAN = """name,x,y,z,vx,vy,vz,mass,planets,giant
+Sol,1.5,2,3,0,0,0,1,8,false
+Bételgeuse,4,5.25,6,-0.1,0,0,1650.5,0,true
+"""
 EXPECTED = [
     [0, [1.5, 2, 3], [0, 0, 0], 0, "Sol", 1, 8, False],
     [1, [4, 5.25, 6], [-0.1, 0, 0], 0, "Bételgeuse", 1650.5, 0, True],

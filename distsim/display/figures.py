@@ -144,6 +144,7 @@ def spacetime(result: Any, player: int | None, turn: int | None, axis: str) -> F
         panel.plot(x, edge, color=colour, lw=1)
     # One line with gaps: between players, and where a worldline crosses the seam of a wrapped box.
     gaps = np.flatnonzero((np.diff(ids) != 0) | (wraps & (np.abs(np.diff(along)) > size / 2))) + 1
+    style: dict[str, Any]
     for is_own, style in (
         (False, {"color": "tab:blue", "lw": 0.8, "alpha": 0.6, "label": "other worldlines"}),
         (True, {"color": "crimson", "lw": 2.2, "label": f"player {player}"}),

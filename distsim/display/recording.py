@@ -51,7 +51,7 @@ def read_recording(
     turns = list(range(0, last + 1, manifest["snapshot_every"]))[:most_turns]
     sizes = [counts[turn] for turn in turns]
     share = min(1.0, most_rows / max(sum(sizes), 1), most_at_once / max(*sizes, 1))
-    tables = []
+    tables: list[pa.Table] = []
     for part in parts:
         if tables and int(part.stem.removeprefix("from-")) > turns[-1]:
             break

@@ -74,7 +74,7 @@ def _notes(recording: Recording) -> list[str]:
 
 
 def _packed(values: Any, dtype: str) -> str:
-    return base64.b64encode(np.ascontiguousarray(values, dtype)).decode()
+    return base64.b64encode(np.asarray(values, dtype).tobytes()).decode()
 
 
 def _tracks(recording: Recording) -> dict[str, Any]:

@@ -62,7 +62,7 @@ class Chunk:
 
     def turn(self, orders: bytes | None) -> Census:
         """Run one turn. `orders` packs this turn's globals and the commands that people sent."""
-        globals, interventions = self._plan.code.unpack(orders) if orders else (None, ())
+        globals, interventions = self._plan.code.unpack(orders) if orders else (None, [])
         self._stage.fit()
         self._stage.tidy()
         self._update_globals(globals)

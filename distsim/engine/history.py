@@ -91,7 +91,7 @@ class History(Struct):
         _extend_trails(self, rows)
 
     def admit(self, batch: Batch) -> NDArray[np.int64]:
-        """Give new players rows. One that comes with a single record has always been so (rule 4)."""
+        """Give new players rows. One with a single record has always been so (rule 4)."""
         if len(batch) > len(self.roster.free):
             self._grow((self.roster.count + len(batch)) * 5 // 4 + LANES)
         rows, slots = self.roster.add(batch.newest("id")), self._slots(self.depth)
@@ -159,7 +159,7 @@ def resized(array: NDArray[Any], length: int) -> NDArray[Any]:
 
 
 @inline
-def _compact(coordinate: float) -> float:
+def _compact(coordinate: float) -> Any:
     """The coordinate in single precision, without ever rounding it into the next cube."""
     single = np.float32(coordinate)
     return single * np.float32(1 - 2.0**-23) if single > coordinate else single

@@ -101,7 +101,7 @@ def join(batches: list[Batch]) -> Batch:
     """One batch, in order of id."""
     whole = batches[0]
     if len(batches) > 1:
-        rich = None if whole.rich is None else np.concatenate([b.rich for b in batches], axis=1)  # type: ignore[misc]
+        rich = None if whole.rich is None else np.concatenate([b.rich for b in batches], axis=1)
         whole = Batch(np.concatenate([batch.words for batch in batches], axis=1), rich)
     ids = whole.newest("id")
     return whole if (ids[1:] > ids[:-1]).all() else whole[np.argsort(ids, kind="stable")]

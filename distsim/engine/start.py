@@ -51,7 +51,8 @@ def set_up(plan: Plan, seed: int, populate: Callable[[World], None]) -> State:
     except Exception as error:
         raise blame(f"{plan.name}.setup", "before turn 0", error) from None
     words = np.zeros((1, world._count, plan.schema.width), np.int64)
-    first, rich = 0, []
+    first = 0
+    rich: list[tuple[Any, ...]] = []
     for batch in world._batches:
         count = len(batch["position"])
         plan.schema.write(words[0, first : first + count], batch)
@@ -60,7 +61,7 @@ def set_up(plan: Plan, seed: int, populate: Callable[[World], None]) -> State:
     header.column(words, "id")[:] = np.arange(world._count)
     header.column(words, "alive")[:] = True
     _assign_groups(plan.space, _Table(words), world._count)
-    players = Batch(words, np.fromiter(rich, object)[None] if plan.schema.rich else None)
+    players = Batch(words, np.fromiter(rich, np.object_)[None] if plan.schema.rich else None)
     defaults = {name: coerce(f, f.default) for name, f in plan.globals.fields.items()}
     return State(0, [Piece(players)], defaults, [])
 

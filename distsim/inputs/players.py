@@ -170,7 +170,8 @@ def _complete(table: Any, field: Field, axis: int, number: int, values: Any) -> 
         values = [default if value is None else value for value in values]
         if default is not None:
             _log.warning(
-                f"{table.where(gaps[0])}: {header} is empty; using {default!r} for {len(gaps)} such cells"
+                f"{table.where(gaps[0])}: {header} is empty; "
+                f"using {default!r} for {len(gaps)} such cells"
             )
     if field.is_rich:
         return values

@@ -134,7 +134,7 @@ def make_sweep(
 
 
 def _tidy(model: type[Model], values: dict[str, Any]) -> dict[str, Any]:
-    """Values as their parameters' types, so that 1 and 1.0 are one point. Bad ones stay as given."""
+    """Values as their parameters' types, so 1 and 1.0 are one point. Bad ones stay as given."""
     tidy = {}
     for name, value in values.items():
         kind = model._fields[name].kind

@@ -22,10 +22,9 @@ _OTHER_FORMATS = {
 }
 # What other code pages look like when read as Windows-1252: runs of accents, a capital or a symbol
 # inside a word, or a byte with no meaning.
-_GARBLED = re.compile(
-    r"[^\x00-\x7f]{3}|[a-z][À-ÞŠŒŽŸ]|[A-Za-z][\x80-\x9f‚ƒ„†‡ˆ‰‹›˜¡-©«-¬®¯±³¶¸¹¼-¿×÷]+[a-z]|\ufffd"
-    r"|\b[ƒ†‡ˆ‰˜£¤¥¦¨¬¯³¸¹¼-¾][a-z]"
-)
+_SYMBOL = r"[^\w\x00-\x7f\xa0\xb0\xb4\xb7\xab\xbb\xa1\xbf\u2013\u2014\u2018-\u201d]"
+_SYMBOL += r"|[\u0192\u201a\xb3\xb9\xbc-\xbe]"
+_GARBLED = re.compile(rf"[^\x00-\x7f]{{3}}|[a-z][À-ÞŠŒŽŸ]|(?:{_SYMBOL})[a-z]|\ufffd")
 
 
 @dataclass

@@ -20,7 +20,7 @@ from distsim.interface.model import HOOKS, Model
 from distsim.native.references import names_in, references
 
 _ENGINE = Path(__file__).parents[1]
-_INSTALLED = (
+_INSTALLED: tuple[Any, ...] = (
     *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
     *site.getsitepackages(),
     site.getusersitepackages(),

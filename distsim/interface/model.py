@@ -48,7 +48,11 @@ def measure(function: F) -> F:
 
 
 @dataclass_transform(kw_only_default=True)
-class Model:
+class _KeywordFields:
+    """Tells type checkers that the fields of a subclass are its constructor's keywords."""
+
+
+class Model(_KeywordFields):
     """A universe and its rules. Subclass it: typed fields become parameters.
 
     Raises InputError for an unknown parameter or a bad value.

@@ -93,7 +93,7 @@ def _numbers(field: Field, value: Any) -> NDArray[Any]:
     if not fits or given.dtype.kind not in "biuf":
         raise InputError(f"{problem}, not values of type {given.dtype} in shape {given.shape}")
     with np.errstate(invalid="ignore"):
-        array = given.astype({bool: np.bool_, int: np.int64}.get(field.kind, np.float64))
+        array: NDArray[Any] = given.astype(float if field.kind is Vec else field.kind)
     if field.kind in (bool, int) and (array != given).any():
         raise InputError(f"{problem}, not {given[array != given].flat[0]}")
     return array

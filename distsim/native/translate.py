@@ -26,7 +26,8 @@ UNCOMPILED = (
 _ENGINE = os.path.dirname(os.path.dirname(__file__))
 _WHERE = re.compile(r'File "(.+?)", line (\d+)|(?:Raised from|at) (\S+) \((\d+)\)')
 _NOISE = re.compile(
-    r"Failed in \w+ mode|During:|No implementation of|There are \d|- Of which|Overload |- Resolution"
+    r"Failed in \w+ mode|During:|No implementation of|There are \d"
+    r"|- Of which|Overload |- Resolution"
 )
 
 
@@ -120,7 +121,8 @@ class Translator:
 
     def _function(self, function: Any) -> Any:
         if function not in self._twins:
-            code, namespace = function.__code__, {"__name__": function.__module__}
+            # Cached code imports its module when it is loaded, and workers lack the user's.
+            code, namespace = function.__code__, {"__name__": __name__}
             cells = tuple(python.CellType() for _ in code.co_freevars)
             twin = python.FunctionType(code, namespace, None, function.__defaults__, cells)
             twin.__kwdefaults__ = function.__kwdefaults__
@@ -130,7 +132,7 @@ class Translator:
             self._functions.append(function)
             used, outside = names_in(code), references(function)
             twins = {name: self._twin(value, used) for name, value in outside.items()}
-            namespace.update(twins)
+            namespace.update(twins, __name__=__name__)
             for name, cell in zip(code.co_freevars, cells, strict=True):
                 cell.cell_contents = twins.get(name)
         return self._twins[function]

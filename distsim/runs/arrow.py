@@ -92,7 +92,7 @@ def _triples(vectors: Any) -> pa.Array:
 def player_table(
     schema: Schema, players: Batch, names: Iterable[str], stable: bool = False
 ) -> pa.Table:
-    """The newest records. With `stable`, a column's type depends on no value: rich ones are JSON."""
+    """The newest records. With `stable`, no value decides a column's type: rich ones are JSON."""
     columns = {}
     for name in names:
         kind = schema.fields[name].kind
@@ -116,7 +116,7 @@ def player_table(
 def digest(time: int, players: Batch, globals: dict[str, Any]) -> str:
     """A hash of every bit of every living player, the globals and the time."""
     state = hashlib.sha256(checksum((time, globals)))
-    state.update(np.ascontiguousarray(players.words[0], "<i8"))
+    state.update(np.ascontiguousarray(players.words[0], "<i8").reshape(-1).data)
     for values in () if players.rich is None else players.rich[0]:
         state.update(checksum(values))
     return state.hexdigest()[:32]

@@ -133,7 +133,7 @@ def _outside_state(before: Plan, generators: dict[str, str]) -> Finding:
 
 
 def _light_cone(blueprint: Blueprint, start: Any, base: list[Moment]) -> Finding:
-    """Nudge a few players in turn 0, one at a time, and look for changes that light cannot reach."""
+    """Nudge a few players in turn 0, one at a time, and look for changes ahead of light."""
     space, players, turns = blueprint.plan.space, base[0].players, len(base) - 1
     speed = space.c + CUBE_DIAGONAL * space.group_edge + WALL_GAP
     chosen = {0, len(players) // 2, len(players) - 1} if len(players) and space.c < math.inf else ()

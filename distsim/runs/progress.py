@@ -10,7 +10,7 @@ _LINE_SECONDS = 10.0
 
 @contextlib.contextmanager
 def progress_bar(label: str, total: int, wanted: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the count done. In a log file, it prints a line now and then."""
+    """Gives a function to call with the count done. A log file gets a line now and then."""
     if not wanted:
         yield lambda done: None
         return

@@ -16,7 +16,7 @@ _SHOWN_ROWS = 5
 
 def flatten_vectors(table: pa.Table) -> pa.Table:
     """Split each `Vec` column into `name_x`, `name_y` and `name_z`."""
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_fixed_size_list(column.type):
             columns |= {f"{name}_{a}": pc.list_element(column, i) for i, a in enumerate("xyz")}
@@ -70,7 +70,7 @@ class Result(_Tables):
 
     @property
     def snapshots(self) -> pa.Table | None:
-        """The recorded players of each recorded turn, read from the folder; None if there are none."""
+        """The players of each recorded turn, read from the folder; None if there are none."""
         parts = snapshot_parts(self)
         return pa.concat_tables(map(files.read_table, parts)) if parts else None
 

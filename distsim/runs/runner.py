@@ -131,7 +131,7 @@ class Runner:
             metrics=self.metrics.table(),
             commands=universe.command_counts(),
             timing=universe.partition.timing(),
-            path=self.recorder and self.recorder.folder,
+            path=self.recorder.folder if self.recorder else None,
         )
 
     def finish(self) -> Result:

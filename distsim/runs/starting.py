@@ -110,7 +110,7 @@ def _create_folder(
 def resumed_runner(
     folder: Path, changes: dict[str, Any], force: bool, placement: Placement
 ) -> Runner:
-    """A runner at the folder's last sound checkpoint, or at turn 0. `changes` go to its manifest."""
+    """A runner at the folder's last sound checkpoint, or turn 0. `changes` go to the manifest."""
     recorder = Recorder(folder)
     try:
         recorder.manifest = manifest = files.read_manifest(folder) | changes

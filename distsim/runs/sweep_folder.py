@@ -60,7 +60,7 @@ def assemble(
         "digest": pa.array([outcome.digest for *_, outcome in runs], pa.string()),
         "error": pa.array([outcome.error for *_, outcome in runs], pa.string()),
     }
-    tables = [outcome.metrics for *_, outcome in done] or [
+    tables: list[Any] = [outcome.metrics for *_, outcome in done] or [
         pa.table({"turn": pa.array([], pa.int64())})
     ]
     metrics = _stacked(tables)

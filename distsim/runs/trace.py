@@ -56,7 +56,7 @@ def trace(
     backend: str = "inline",
     orders: dict[int, list[Any]] | None = None,
 ) -> list[Moment]:
-    """The state at the start of each turn. It ends early if the model stops or its players swarm."""
+    """The state at the start of each turn. It ends early if the model stops or swarms."""
     moments = []
     with contextlib.closing(Backend(backend)) as host:
         universe = Universe(blueprint, start, host.start(workers), None)
