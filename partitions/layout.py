@@ -75,15 +75,19 @@ class Layout:
         """Each chunk that some regions touch, with the indices of those regions."""
         if not len(regions):
             return
-        candidates = np.ones(len(self), np.bool_)
-        for axis in range(3 if len(self) > 4 else 0):  # Spares testing every region on far chunks.
+        for chunk in self._around(regions, reach) if len(self) > 4 else range(len(self)):
+            if chunk != but and len(found := np.flatnonzero(self.touches(chunk, regions, reach))):
+                yield chunk, found
+
+    def _around(self, regions: Array, reach: float) -> list[int]:
+        """The chunks near one box around all the regions, which spares testing far ones."""
+        near = np.ones(len(self), np.bool_)
+        for axis in range(3):
             centres, low, high = regions[:, axis], self.low[:, axis], self.high[:, axis]
             extent = self._apart(centres - float(centres[0]), axis) + regions[:, 3 + axis]
             apart = self._apart((low + high) / 2 - float(centres[0]), axis)
-            candidates &= apart <= extent.max() + (high - low) / 2 + reach + 1
-        for chunk in np.flatnonzero(candidates).tolist():
-            if chunk != but and len(found := np.flatnonzero(self.touches(chunk, regions, reach))):
-                yield chunk, found
+            near &= apart <= extent.max() + (high - low) / 2 + reach + 1
+        return list(np.flatnonzero(near).tolist())
 
     def _cut_axes(self, chunk: int) -> list[int]:
         return [a for a in range(3) if self.high[chunk, a] - self.low[chunk, a] < self.size[a]]

@@ -77,6 +77,8 @@ class Everything(ds.Model):
     def looks(self, me, turn):
         near = turn.view.within(2.5)
         me.bump(len(near) + 100 * len([other.id for other in turn.view if other.flag]))
+        if turn.view.get(me.id + 1):
+            me.bump(1000)
         for other in near:
             for third in turn.view:
                 me.number += turn.view.offset(other).length() * third.pace

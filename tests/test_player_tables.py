@@ -111,6 +111,7 @@ def test_an_ignored_column_and_a_filled_gap_are_mentioned(start, caplog):
         ("x,y,z,vx,vy,vz\n1,2,3,0,30,0\n", "line 2: the speed is 30"),
         ('x,y,z,name\n1,2,3,"Sol\n4,5,6,Vega\n', "line 2: a quote is not closed"),
         ("x,y,z,name\n1,2,3,Солнце\n".encode("cp1251"), "line 2: the file is not Unicode.*UTF-8"),
+        ("name,x,y,z\na,1,2,3\nTotal,1,2,3\n", "line 3: this looks like a row of totals"),
         (b"PK\x03\x04", "is a spreadsheet"),
     ],
 )

@@ -18,6 +18,7 @@ class _ToStderr(logging.Handler):
 def main() -> None:
     logging.getLogger("distsim").addHandler(_ToStderr())
     logging.getLogger("distsim").propagate = False
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="distsim")

@@ -144,13 +144,18 @@ def spacetime(result: Any, player: int | None, turn: int | None, axis: str) -> F
         panel.plot(x, edge, color=colour, lw=1)
     # One line with gaps: between players, and where a worldline crosses the seam of a wrapped box.
     gaps = np.flatnonzero((np.diff(ids) != 0) | (wraps & (np.abs(np.diff(along)) > size / 2))) + 1
-    style: dict[str, Any]
-    for is_own, style in (
-        (False, {"color": "tab:blue", "lw": 0.8, "alpha": 0.6, "label": "other worldlines"}),
-        (True, {"color": "crimson", "lw": 2.2, "label": f"player {player}"}),
+    for is_own, colour, width, label in (
+        (False, "#6aa3cc", 0.8, "other worldlines"),
+        (True, "crimson", 2.2, f"player {player}"),
     ):
         shown = np.where((ids == player) == is_own, along, np.nan)
-        panel.plot(np.insert(shown, gaps, np.nan), np.insert(times, gaps, 0), **style)
+        panel.plot(
+            np.insert(shown, gaps, np.nan),
+            np.insert(times, gaps, 0),
+            color=colour,
+            lw=width,
+            label=label,
+        )
     panel.plot(along[apex], times[apex], "o", color="crimson")
     thinned = f" ({len(np.unique(ids))} of the players)" if recording.players_kept < 1 else ""
     panel.set_title(f"{result.model} at c = {c:g}, projected on {axis}{thinned}", fontsize="medium")

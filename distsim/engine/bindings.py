@@ -20,9 +20,9 @@ from distsim.interface.player import Command
 from distsim.interface.world import VELOCITY
 from distsim.native import inline
 from distsim.native.cache import cached
+from distsim.native.sequences import SequenceType
 from distsim.native.shapes import (
     BundleType,
-    SequenceType,
     StructType,
     bundle,
     inlined_members,

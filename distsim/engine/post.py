@@ -10,7 +10,7 @@ from distsim.engine.history import History, resized
 from distsim.engine.records import Record, Schema
 from distsim.interface.fields import Field
 from distsim.interface.random import mix
-from distsim.native import Ints, Struct, copy_words, inline, kernel, rows_of, words_of
+from distsim.native import Ints, Struct, copy_words, inline, kernel, prefetch, rows_of, words_of
 from distsim.spacetime.space import cube_of
 from distsim.vec import Vec
 
@@ -22,6 +22,7 @@ class Envelope(Struct):
 
     target: int
     row: int  # The target's row here, or -1 if the chunk does not own it.
+    wake: int  # The next turn in which it can be due.
     kind: int
     sender: int
     time: int
@@ -34,6 +35,7 @@ class Envelope(Struct):
 
 
 Envelopes = Annotated[NDArray[np.int64], rows_of(Envelope)]
+_CONTENT, _GROUP = Envelope.words, Record.offsets["group"]
 envelope = Schema(Field(name, kind) for name, kind in Envelope.__annotations__.items())
 
 
@@ -84,9 +86,10 @@ class Post(Struct):
 
     def sort_arrivals(self, history: History) -> int:
         """Take out the commands that are due this turn, in rule 10's order, and count them."""
-        count = _separate(self, history) if self.count else 0
-        self.arrived_count = count
-        if count:
+        self.arrived_count = 0
+        if self.count:
+            _separate(self, history)
+        if count := self.arrived_count:
             # Stable, so one sender's commands keep their order. Different targets may interleave.
             self.order = np.lexsort((self.shuffles[:count], self.ranks[:count]))
         return count
@@ -143,48 +146,64 @@ def _send_boxed(post: Post, history: History, row: int, target: int, handle: int
     words_of(post.reserve(history.record(row, 0), target, BOXED))[_CONTENT] = handle
 
 
-_CONTENT = Envelope.words
+@inline
+def _is_awaited(history: History, command: Envelope) -> bool:
+    """Whether the target lives here. The row of a dead one may have gone to another player."""
+    if command.row < 0 or not history.roster.mine[command.row]:
+        return False
+    target = history.draft(command.row)
+    return target.id == command.target and target.alive
 
 
 @inline
-def _is_due(history: History, command: Envelope) -> bool:
+def _turns_to_wait(history: History, command: Envelope) -> int:
+    """0 if a command is due, or else turns in which it cannot be."""
     target, age = history.draft(command.row), history.time - command.time
+    cube = cube_of(target.position)
     if age == 0:
-        return target.group == command.group and cube_of(target.position) == command.origin
-    return age >= history.space.delay(command.origin, cube_of(target.position))
+        return 0 if target.group == command.group and cube == command.origin else 1
+    return history.space.turns_short(command.origin, cube, age)
+
+
+@inline
+def _find_targets(post: Post, history: History) -> None:
+    """Give this turn's commands, which come last, the rows of their targets."""
+    roster, i = history.roster, post.count - 1
+    while i >= 0 and post.flying[i].time == history.time:
+        command = post.flying[i]
+        row = roster.row_of(command.target)
+        command.row = row if row >= 0 and roster.mine[row] else -1
+        command.wake = history.time + (command.row < 0)  # By then an owner has it, or nobody does.
+        post.sent, i = post.sent + 1, i - 1
+
+
+@inline
+def _arrive(post: Post, command: Envelope, now: int) -> None:
+    place, occasion = post.arrived_count, mix(mix(mix(post.seed, -1), command.time), command.target)
+    copy_words(post.arrived[place], command, post.width)
+    post.ranks[place] = -1 if command.time == now else command.time
+    post.shuffles[place] = mix(occasion, command.sender)
+    post.arrived_count += 1
 
 
 @kernel
-def _separate(post: Post, history: History) -> int:
-    roster, kept, arrived = history.roster, 0, 0
+def _separate(post: Post, history: History) -> None:
+    _find_targets(post, history)
+    kept, now = 0, history.time
     for i in range(post.count):
+        soon = post.flying[min(i + 8, post.count - 1)]
+        if soon.wake <= now and soon.row >= 0:
+            prefetch(history.draft(soon.row), 0)
+            prefetch(history.draft(soon.row), _GROUP)
         command = post.flying[i]
-        is_new = command.time == history.time
-        if is_new:
-            post.sent += 1
-            row = roster.row_of(command.target)
-            command.row = row if row >= 0 and roster.mine[row] else -1
-        if command.row < 0:
-            if not is_new:  # It found no owner at the barrier.
+        if command.wake <= now:
+            if not _is_awaited(history, command):
                 continue
-        elif not is_awaited(history, command):
-            continue
-        elif _is_due(history, command):
-            copy_words(post.arrived[arrived], command, post.width)
-            post.ranks[arrived] = -1 if is_new else command.time
-            occasion = mix(mix(mix(post.seed, -1), command.time), command.target)
-            post.shuffles[arrived] = mix(occasion, command.sender)
-            arrived += 1
-            continue
+            command.wake = now + _turns_to_wait(history, command)
+            if command.wake == now:
+                _arrive(post, command, now)
+                continue
         if kept != i:
             copy_words(post.flying[kept], command, post.width)
         kept += 1
     post.count = kept
-    return arrived
-
-
-@inline
-def is_awaited(history: History, command: Envelope) -> bool:
-    """Whether the target lives. The row of a dead one may have gone to another player."""
-    target = history.draft(command.row)
-    return history.roster.mine[command.row] and target.id == command.target and target.alive

@@ -1,11 +1,10 @@
 """Rule 5: which record of a player an observer sees."""
 
-import math
 
 from distsim.engine.history import History
 from distsim.engine.records import Record
 from distsim.native import Rows, inline, kernel, native
-from distsim.spacetime.space import CUBE_DIAGONAL, Space, cube_of
+from distsim.spacetime.space import Space, cube_of
 from distsim.vec import Vec
 
 UNSEEN = -1
@@ -16,12 +15,10 @@ def delayed_lag(history: History, row: int, cube: Vec) -> int:
     """The lag of the newest record whose light has reached a cube, or `depth` if none has."""
     space, lag = history.space, history.least_delay
     while lag < history.depth:
-        short_by = space.span(cube, cube_of(history.record(row, lag).position)) / space.c - lag
-        if short_by <= 0:
+        skip = space.turns_short(cube, cube_of(history.record(row, lag).position), lag)
+        if not skip:
             return lag
-        # One turn further back, light has had a turn more and the player was under c nearer,
-        # give or take a cube diagonal in all: so about half the shortfall can be skipped.
-        lag += max(1, math.floor((short_by - (CUBE_DIAGONAL + 0.1) / space.c) / 2))
+        lag += skip
     return history.depth
 
 

@@ -28,6 +28,7 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_SUMMARIES = {"total", "totals", "total:", "grand total", "sum", "summe", "average", "mean"}
 _TRUE = {"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero", "waar", "vero"}
 _FALSE = {"false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso", "onwaar"}
 
@@ -60,6 +61,8 @@ class CsvTable:
                 )
             self._lines.append(line)
             self._cells.append(cells + [""] * (width - len(cells)))
+        if self._cells and _SUMMARIES.intersection(map(str.lower, self._cells[-1])):
+            raise InputError(f"{self.where(-1)}: this looks like a row of totals; remove it")
         self._mark: str | None = None
 
     def __len__(self) -> int:

@@ -51,6 +51,9 @@ def read_sweep(file: Path) -> SweepSpec:
         for key in ("model", "turns"):
             if key not in content:
                 raise InputError(f"`{key} = ...` is missing; it goes above the first [table]")
+        for key in content.keys() & {"turns", "seeds"}:
+            if isinstance(content[key], str):
+                content[key] = from_text(int, content[key])
         model = content.pop("model")
         if not isinstance(model, str):
             raise InputError(f'model must be a name in quotes, such as "flocking", not {model!r}')

@@ -111,7 +111,7 @@ def _freeze(value: Any) -> Any:
         return tuple.__new__(kind, map(_freeze, value))
     if kind is np.ndarray and value.dtype != object:
         return np.frombuffer(value.tobytes(), value.dtype).reshape(value.shape)
-    if hasattr(kind, "_fields") and hasattr(kind, "cube"):
+    if hasattr(kind, "_fields") and hasattr(kind, "cube"):  # Player, which imports this file.
         raise TypeError("a player cannot be kept in a field or a command; keep its id")
     if dataclasses.is_dataclass(kind):
         return _rebuilt(_twin(kind), value, _freeze)

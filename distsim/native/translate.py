@@ -13,6 +13,7 @@ from numba import njit, typeof, types
 from numba.core import errors
 
 from distsim.errors import InputError
+from distsim.native import rewrites  # noqa: F401
 from distsim.native.functions import compile_entry
 from distsim.native.references import names_in, references
 from distsim.native.shapes import bundle, recast

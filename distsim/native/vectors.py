@@ -10,7 +10,8 @@ from numba.core.imputils import lower_builtin, lower_cast, lower_constant
 from numba.core.typeconv import Conversion
 from numba.extending import overload, register_model, type_callable, typeof_impl
 
-from distsim.native.shapes import BundleModel, SequenceType, inlined_members, set_members
+from distsim.native.sequences import SequenceType
+from distsim.native.shapes import BundleModel, inlined_members, set_members
 from distsim.vec import Vec, of_floats
 
 

@@ -69,6 +69,17 @@ class Space(Struct):
         """The turns that light needs between two cubes: the paper's tau."""
         return math.ceil(self.span(a, b) / self.c)
 
+    def turns_short(self, a: Vec, b: Vec, age: int) -> int:
+        """0 if light covers two cubes' span in `age` turns, or else turns in which it still cannot.
+
+        That holds even if a player in one cube closes in: each turn gains under 2c, give or take a
+        cube diagonal in all, so about half the shortfall is safe.
+        """
+        shortfall = self.span(a, b) / self.c - age
+        if shortfall <= 0:
+            return 0
+        return max(1, math.floor((shortfall - (CUBE_DIAGONAL + 0.1) / self.c) / 2))
+
     def longest_delay(self) -> int:
         """The delay from corner to corner: the paper's tau_max."""
         return math.ceil(self.size.length() / self.c)
