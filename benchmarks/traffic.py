@@ -64,9 +64,7 @@ def count_traffic(across: int, density: float, edge: int = EDGE) -> dict[str, fl
     model = Flocking(players=players, size=size)
     blueprint = Blueprint(model, 1, compiled=True)
     with closing(CountingWorkers(across**3)) as workers:
-        universe = Universe(
-            blueprint, set_up(blueprint.plan, 1, model.setup), workers, (across,) * 3
-        )
+        universe = Universe(blueprint, set_up(blueprint.plan, 1), workers, (across,) * 3)
         for _ in range(WARM_UP):
             universe.step()
         before = np.array(list(universe.partition.traffic().values()))

@@ -176,7 +176,9 @@ def test_editing_a_model_or_its_helper_never_runs_stale_code(write, cli):
     ("line", "reason"),
     [
         ("me.value = len(open('file').read())", "open"),
-        ("me.valeu = 1", "valeu"),
+        ("me.valeu = 1", "no typed field 'valeu'"),
+        ("me.value = int(np.linalg.norm(me.position))", ".length()"),
+        ("turn.send(turn.view[0], 1)", "Name(...)"),
         ("me.value = 0.5", "'value' cannot hold a float"),
         ("turn.view[0].value = 1", "'value' is read-only"),
         ("me.value = sum(other.value for other in turn.view)", "list"),
@@ -185,7 +187,9 @@ def test_editing_a_model_or_its_helper_never_runs_stale_code(write, cli):
 def test_a_model_that_cannot_compile_gets_a_short_message_with_its_line(line, reason, write):
     from distsim.inputs.model_spec import find_model
 
-    file = write("uncompilable.py", MODEL.format(bonus=0, line=line).replace("import helpers", ""))
+    file = write(
+        "uncompilable.py", MODEL.format(bonus=0, line=line).replace("helpers", "numpy as np")
+    )
     with pytest.raises(ds.InputError) as caught:
         ds.run(find_model(str(file)), 1)
     where, shown, why, remedy = str(caught.value).splitlines()

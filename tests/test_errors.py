@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 import distsim as ds
@@ -148,3 +149,46 @@ def test_a_forbidden_write_is_refused(deed, message):
 def test_a_mechanism_with_the_wrong_arguments_is_refused_where_it_is_defined():
     with pytest.raises(ds.InputError, match=r"must take \(self, me, turn\)"):
         ds.regular(lambda self, me: None)
+
+
+class Sloppy(ds.Model):
+    sigth = 2.5
+    chance = 0.2
+
+    def set_up(self, world):
+        pass
+
+    def forgotten(self, me, turn):
+        pass
+
+    def helper(self, me, turn):
+        me.alive = np.random.random() < self.chance
+
+    @ds.regular
+    def gamble(self, me, turn):
+        self.helper(me, turn)
+        me.alive = np.random.random() < 0.5
+
+
+def test_slips_that_would_run_quietly_are_warned_of(caplog):
+    ds.run(Flocking(), 1, compiled=False)
+    ds.run(Sloppy(), 1)
+    assert [message for message in caplog.messages if "Compiling" not in message] == [
+        "Warning: Sloppy.sigth is never used; did you mean 'sight'?",
+        "Warning: Sloppy.set_up is never used; did you mean 'setup'?",
+        "Warning: Sloppy.forgotten never runs; a mechanism needs @ds.regular or @ds.dilated",
+        "Warning: Sloppy.gamble draws from a shared generator that no seed repeats; "
+        "use turn.random",
+    ]
+
+
+def test_a_missing_type_or_player_class_is_named_as_the_cause():
+    with pytest.raises(ds.InputError, match=r"needs a type, as in `chance: float = 0\.2`"):
+        Sloppy(chance=0.5)
+
+    class Unattached(ds.Model):
+        def setup(self, world):
+            world.add(position=(1, 1, 1), balance=1.0)
+
+    with pytest.raises(ds.InputError, match="`player = YourClass`"):
+        ds.run(Unattached(), 1)

@@ -75,6 +75,8 @@ def test_parquet_dataframes_and_earlier_results_are_tables_too(start, tmp_path):
     assert start(frame) == start(tmp_path / "stars.parquet") == EXPECTED
     ds.run(Stars(), 0, players=frame, out=tmp_path / "run")
     assert start(tmp_path / "run" / "players.parquet") == EXPECTED
+    assert start(ds.load(tmp_path / "run").to_pandas("players")) == EXPECTED
+    assert ds.check(Stars(), players=frame)
     assert ds.resume(tmp_path / "run", 1).players["name"].to_pylist() == ["Sol", "Bételgeuse"]
 
 

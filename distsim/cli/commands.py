@@ -35,6 +35,12 @@ BackendName = Annotated[
 Address = Annotated[str | None, Option(help="An existing Ray cluster: HOST:PORT, or auto.")]
 Chunks = Annotated[str | None, Option(metavar="NX,NY,NZ", help="Force a grid of chunks.")]
 Compiled = Annotated[bool | None, Option(help="Override the model's own setting.")]
+PlayerTable = Annotated[
+    Path | None, Option(metavar="FILE", help="Start from a CSV or Parquet table.")
+]
+Place = Annotated[
+    str | None, Option(help="centre: move the table's origin to mid-box. fit: scale it too.")
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results in --out.")]
 CheckpointEvery = Annotated[int | None, Option(metavar="N", help="Checkpoint every N turns.")]
 
@@ -79,12 +85,8 @@ def run(
     address: Address = None,
     chunks: Chunks = None,
     compiled: Compiled = None,
-    players: Annotated[
-        Path | None, Option(metavar="FILE", help="Start from a CSV or Parquet table.")
-    ] = None,
-    place: Annotated[
-        str | None, Option(help="centre: move the table's origin to mid-box. fit: scale it too.")
-    ] = None,
+    players: PlayerTable = None,
+    place: Place = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: a new folder in runs/.")
     ] = None,
@@ -187,9 +189,11 @@ def check(
     settings: Settings = None,
     turns: Annotated[int, Option(help="How many turns to compare.")] = 30,
     seed: int = 0,
+    players: PlayerTable = None,
+    place: Place = None,
 ) -> None:
     """Run a model small, and see that it repeats, on any layout, and obeys the speed of light."""
-    report = ds.check(_model(model, settings), turns, seed=seed)
+    report = ds.check(_model(model, settings), turns, seed=seed, players=players, place=place)
     print(report)
     raise typer.Exit(0 if report.passed else 1)
 

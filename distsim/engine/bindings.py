@@ -20,6 +20,7 @@ from distsim.interface.player import Command
 from distsim.interface.world import VELOCITY
 from distsim.native import inline
 from distsim.native.cache import cached
+from distsim.native.explain import UNCOMPILED
 from distsim.native.sequences import SequenceType
 from distsim.native.shapes import (
     BundleType,
@@ -30,7 +31,7 @@ from distsim.native.shapes import (
     set_members,
 )
 from distsim.native.structs import numba_type
-from distsim.native.translate import UNCOMPILED, Translator, argument, define
+from distsim.native.translate import Translator, argument, define
 
 _LOOPS = """
 def loops(loop, model, stage, tally):
@@ -90,7 +91,7 @@ class Bindings:
             for name in schema.rich:
                 raise InputError(
                     f"{plan.name} cannot be compiled: {owner.__name__}.{name} is not a bool, int, "
-                    f"float or Vec. {UNCOMPILED}"
+                    f"float or Vec (for 'none yet', use a number such as -1). {UNCOMPILED}"
                 )
         commands = [c for c in self._code.classes.values() if issubclass(c, Command)]
         self.kinds = {_kind_of(c): c for c in commands if not Schema(c._fields.values()).rich}

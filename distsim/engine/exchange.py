@@ -91,11 +91,9 @@ class Exchange:
 
     def _offers(self, layout: Layout) -> tuple[NDArray[np.int64], dict[int, NDArray[np.int64]]]:
         """Take out the commands for players owned elsewhere, and say who is offered which."""
-        post, roster = self._post, self._history.roster
-        if not post.count:
-            return post.flying[:0], {}
-        rows = envelope.column(post.flying[: post.count], "row")
-        leaving = post.take((rows < 0) | ~roster.mine[rows])
+        roster = self._history.roster
+        if not len(leaving := self._post.take_strays(roster)):
+            return leaving, {}
         rows = roster.rows_of(envelope.column(leaving, "target"))
         # A ghost's newest record here is a turn old, and the target has moved less than c since.
         reach = np.where(rows >= 0, self._history.space.c + 2 * WALL_GAP, math.inf)

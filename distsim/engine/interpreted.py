@@ -24,9 +24,9 @@ from distsim.engine.stage import (
 )
 from distsim.engine.tally import Tally, add_player, next_living
 from distsim.errors import ModelError, blame
-from distsim.interface.fields import coerce, fill
+from distsim.interface.fields import Field, coerce, fill
 from distsim.interface.frozen import freeze, thaw
-from distsim.interface.player import Command, Globals, Sent
+from distsim.interface.player import Command, Globals, Player, Sent
 from distsim.interface.world import VELOCITY
 from distsim.vec import Vec
 
@@ -59,13 +59,15 @@ class Turn:
         return self._view
 
     def send(self, to: int, command: Command) -> None:
+        if isinstance(to, Player):
+            raise TypeError("send takes a player's id; write other.id")
         stage = self._program.stage
         stage.post.send_boxed(stage.history, stage.row, operator.index(to), box(command))
 
     def spawn(self, **fields: Any) -> int:
         stage, plan = self._program.stage, self._program.plan
         known = {"velocity": VELOCITY, **plan.model.player._fields}
-        given = fill(plan.model.player.__name__, known, fields)
+        given = fill(plan.model.player, known, fields)
         values = {name: coerce(known[name], value) for name, value in given.items()}
         rich = tuple(freeze(values[name]) for name in plan.schema.rich)
         stage.make_nursery_room(1)
@@ -82,13 +84,14 @@ class Interpreted:
         self.plan, self.stage, self.tally, self._kinds = plan, stage, tally, kinds
         self.globals: Globals | None = None
         self._proxies, self._measures = Proxies(plan), Store(tally.measures, None)
-        self._store = Store(stage.history.records, stage.history.rich)
+        self._history = stage.history
+        self._store, self._capacity = Store(stage.history.records, stage.history.rich), -1
 
     @property
     def store(self) -> Store:
-        history = self.stage.history
-        if self._store.words is not history.records:
-            self._store = Store(history.records, history.rich)
+        if self._capacity != self._history.capacity:
+            self._capacity = self._history.capacity
+            self._store = Store(self._history.records, self._history.rich)
         return self._store
 
     def everyone(self) -> list[Any]:
@@ -152,12 +155,15 @@ class Interpreted:
         me = self._proxies.seen(self.store, tally.index)
         for name, field in schema.fields.items():
             label = f"{self.plan.name}.{name}"
-            value = self._run(label, me, getattr(self.plan.model, name), me)
-            value = self._run(label, me, coerce, field, value)
+            value = self._run(label, me, self._take_measure, field, me)
             if any(map(math.isnan, value)) if field.kind is Vec else math.isnan(value):
                 raise ModelError(f"{label} gave NaN for player {me.id} at turn {me.time}")
-            self._run(label, me, self._measures.write, schema.offsets[name], field, value)
         add_player(tally)
+
+    def _take_measure(self, field: Field, me: Any) -> Any:
+        value = coerce(field, getattr(self.plan.model, field.name)(me))
+        self._measures.write(self.plan.measures.offsets[field.name], field, value)
+        return value
 
     def _me(self) -> Any:
         return self._proxies.me(self.store, self.stage.index)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from distsim.engine.history import History, resized
 from distsim.engine.records import Record, Schema
+from distsim.engine.roster import Roster
 from distsim.interface.fields import Field
 from distsim.interface.random import mix
 from distsim.native import Ints, Struct, copy_words, inline, kernel, prefetch, rows_of, words_of
@@ -109,14 +110,9 @@ class Post(Struct):
         """The objects that these envelopes need with them when they leave this chunk."""
         return [self.boxes[handle] for handle in _handles_in(envelopes)]
 
-    def take(self, leaving: NDArray[np.bool_]) -> NDArray[np.int64]:
-        """Remove and return some of the envelopes in flight."""
-        flying = self.flying[: self.count]
-        taken = flying.compress(leaving, axis=0)
-        if len(taken):
-            self.count -= len(taken)
-            self.flying[: self.count] = flying.compress(~leaving, axis=0)
-        return taken
+    def take_strays(self, roster: Roster) -> NDArray[np.int64]:
+        """Remove and return the envelopes whose targets this chunk does not own."""
+        return self.arrived[: _set_strays_aside(self, roster)].copy()
 
     def accept(self, history: History, offered: NDArray[np.int64], boxed: list[Any]) -> None:
         """Keep those of the offered commands whose target this chunk owns."""
@@ -207,3 +203,20 @@ def _separate(post: Post, history: History) -> None:
             copy_words(post.flying[kept], command, post.width)
         kept += 1
     post.count = kept
+
+
+@kernel
+def _set_strays_aside(post: Post, roster: Roster) -> int:
+    """Move them to `arrived`, which is idle between turns, and count them."""
+    kept = strays = 0
+    for i in range(post.count):
+        command = post.flying[i]
+        if command.row < 0 or not roster.mine[command.row]:
+            copy_words(post.arrived[strays], command, post.width)
+            strays += 1
+        else:
+            if strays:
+                copy_words(post.flying[kept], command, post.width)
+            kept += 1
+    post.count = kept
+    return strays

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from distsim.engine.plan import Plan
 from distsim.engine.records import Schema
-from distsim.errors import suggest
-from distsim.interface.fields import Field, coerce
+from distsim.interface.fields import Field, coerce, unknown_field
 from distsim.interface.frozen import freeze, look, thaw, unfrozen
 from distsim.interface.player import Player
 from distsim.spacetime.space import Space
@@ -24,7 +23,7 @@ class Store:
     """Records, flattened for quick access one word at a time."""
 
     def __init__(self, words: NDArray[np.int64], rich: NDArray[np.object_] | None) -> None:
-        self.words, self.width = words, words.shape[-1]
+        self.width = words.shape[-1]
         self.ints = words.reshape(-1).data
         self.floats = words.reshape(-1).view(np.float64).data
         self.rich: Any = None if rich is None else rich.reshape(-1)
@@ -87,10 +86,7 @@ class Proxies:
                 return _write(schema, self, writable[name], value)
             if name in schema.fields or name == "cube":
                 raise AttributeError(f"{name!r} is read-only")
-            raise AttributeError(
-                f"{player.__name__} has no field {name!r} (a field needs a type, as in "
-                f"`{name}: float = 0.0`). {suggest(name, writable)}"
-            )
+            raise AttributeError(unknown_field(player, name, writable))
 
         def show(self: Any) -> str:
             values = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in public)

@@ -1,6 +1,5 @@
 """Rule 5: which record of a player an observer sees."""
 
-
 from distsim.engine.history import History
 from distsim.engine.records import Record
 from distsim.native import Rows, inline, kernel, native

@@ -1,6 +1,6 @@
 """The state that a universe starts from: a model's set-up, or a checkpoint."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,12 +40,15 @@ class State:
     commands_applied: int = 0
 
 
-def set_up(plan: Plan, seed: int, populate: Callable[[World], None]) -> State:
-    """The state before turn 0, with the players that `populate` adds."""
+def set_up(plan: Plan, seed: int, table: dict[str, Any] | None = None) -> State:
+    """The state before turn 0, from the model's `setup` or the arguments of one `World.add`."""
     model = plan.model
     world = World(model.player, model.size, model.c, seed)
     try:
-        populate(world)
+        if table is None:
+            model.setup(world)
+        else:
+            world.add(**table)
     except InputError:
         raise
     except Exception as error:

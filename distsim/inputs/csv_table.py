@@ -77,7 +77,9 @@ class CsvTable:
         ):
             for delimiter in _DELIMITERS:
                 cells = next(csv.reader([line[:100_000]], delimiter=delimiter), [])
-                if {"x", "y", "z"} <= set(map(column_key, cells)):
+                if {"x", "y", "z"} <= {
+                    column_key(cell).removeprefix("position_") for cell in cells
+                }:
                     has_data_below = delimiter != " " or not re.search("[,;]", line)
                     if has_data_below:
                         return number, delimiter

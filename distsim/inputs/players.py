@@ -21,6 +21,11 @@ from distsim.vec import Vec
 MAX_ROWS = 100_000_000
 PLACES = ("centre", "fit")
 _FIT = 0.98  # The share of the box that `fit` fills, so that nobody starts on a wall.
+_SHORT = {
+    f"{long}_{axis}": short + axis
+    for long, short in (("position", ""), ("velocity", "v"))
+    for axis in "xyz"
+}
 _log = logging.getLogger("distsim")
 
 
@@ -134,6 +139,7 @@ def read_players(source: Any, model: Model, place: str | None) -> dict[str, Any]
 def _match(headers: list[str], fields: list[Field], name: str) -> dict[str, list[int]]:
     """For each field in the table, the numbers of its columns."""
     keys, found = [column_key(header) for header in headers], {}
+    keys = [key if _SHORT.get(key) in keys else _SHORT.get(key, key) for key in keys]
     for field in fields:
         wanted = _columns_of(field)
         missing = [column for column in wanted if column not in keys]
@@ -147,7 +153,7 @@ def _match(headers: list[str], fields: list[Field], name: str) -> dict[str, list
     unused = [column for f in fields if f.name not in found for column in _columns_of(f)]
     used, ignored = {number for numbers in found.values() for number in numbers}, []
     for number, key in enumerate(keys):
-        if key and number not in used:
+        if key not in ("", "id", "proper_time") and number not in used:
             near = difflib.get_close_matches(key, unused, n=1)
             ignored.append(
                 repr(headers[number]) + (f" (did you mean {near[0]!r}?)" if near else "")

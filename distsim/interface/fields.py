@@ -81,13 +81,25 @@ def coerce(field: Field, value: Any) -> Any:
     raise TypeError(f"{field.name!r} is declared as {kind.__name__} and cannot hold {value!r}")
 
 
-def fill(owner: str, fields: Mapping[str, Field], given: Mapping[str, Any]) -> dict[str, Any]:
+def unknown_field(owner: Any, name: str, known: Iterable[str], what: str = "field") -> str:
+    """The message for a name that a class does not declare."""
+    problem = f"{owner.__name__} has no {what} {name!r}"
+    if isinstance(value := getattr(owner, name, None), bool | int | float | str | list | dict):
+        return (
+            f"{problem}: a {what} needs a type, as in `{name}: {type(value).__name__} = {value!r}`"
+        )
+    if owner.__module__ == "distsim.interface.player":
+        return f"{problem}. In the model, write `{owner.__name__.lower()} = YourClass`"
+    return f"{problem}. {suggest(name, known)}"
+
+
+def fill(owner: type, fields: Mapping[str, Field], given: Mapping[str, Any]) -> dict[str, Any]:
     """A value for each field, from `given` or its default. Raises TypeError if names are wrong."""
     for name in given:
         if name not in fields:
-            raise TypeError(f"{owner} has no field {name!r}. {suggest(name, fields)}")
+            raise TypeError(unknown_field(owner, name, fields))
     values = {name: given.get(name, field.default) for name, field in fields.items()}
     for name, value in values.items():
         if value is REQUIRED:
-            raise TypeError(f"{owner} needs a value for {name!r}, which has no default")
+            raise TypeError(f"{owner.__name__} needs a value for {name!r}, which has no default")
     return values

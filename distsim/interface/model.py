@@ -6,8 +6,14 @@ import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, TypeVar, dataclass_transform
 
-from distsim.errors import InputError, suggest
-from distsim.interface.fields import REQUIRED, Field, declared_fields, inherited_fields
+from distsim.errors import InputError
+from distsim.interface.fields import (
+    REQUIRED,
+    Field,
+    declared_fields,
+    inherited_fields,
+    unknown_field,
+)
 from distsim.interface.parameters import conform
 from distsim.interface.player import Globals, Player, show_call
 from distsim.interface.totals import Totals
@@ -85,9 +91,7 @@ class Model(_KeywordFields):
         model = type(self).__name__
         for name in parameters:
             if name not in self._fields:
-                raise InputError(
-                    f"{model} has no parameter {name!r}. {suggest(name, self._fields)}"
-                )
+                raise InputError(unknown_field(type(self), name, self._fields, "parameter"))
         for name, field in self._fields.items():
             value = parameters.get(name, field.default)
             if value is REQUIRED:

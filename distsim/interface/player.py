@@ -3,8 +3,15 @@
 import math
 from typing import Any, ClassVar, NamedTuple, dataclass_transform
 
-from distsim.errors import InputError, suggest
-from distsim.interface.fields import Field, coerce, declared_fields, fill, inherited_fields
+from distsim.errors import InputError
+from distsim.interface.fields import (
+    Field,
+    coerce,
+    declared_fields,
+    fill,
+    inherited_fields,
+    unknown_field,
+)
 from distsim.interface.frozen import look
 from distsim.vec import Vec
 
@@ -57,7 +64,7 @@ class Command:
         name, positional = type(self).__name__, dict(zip(self._fields, values, strict=False))
         if len(positional) < len(values) or positional.keys() & named.keys():
             raise TypeError(f"{name} takes one value for each of: {', '.join(self._fields)}")
-        for field, value in fill(name, self._fields, positional | named).items():
+        for field, value in fill(type(self), self._fields, positional | named).items():
             vars(self)[field] = coerce(self._fields[field], value)
 
     def apply(self, me: Any, sent: Sent) -> None:
@@ -85,7 +92,7 @@ class Globals:
     def __init_subclass__(cls) -> None:
         cls._fields = declared_fields(cls, inherited_fields(cls))
         try:
-            fill(cls.__name__, cls._fields, {})
+            fill(cls, cls._fields, {})
         except TypeError as error:
             raise InputError(str(error)) from None
 
@@ -97,7 +104,7 @@ class Globals:
         if not vars(self)["_writable"]:
             raise AttributeError("globals are read-only here; change them in update_globals")
         if name not in self._fields:
-            raise AttributeError(f"there is no global {name!r}. {suggest(name, self._fields)}")
+            raise AttributeError(unknown_field(type(self), name, self._fields))
         vars(self)[name] = coerce(self._fields[name], value)
 
     def __repr__(self) -> str:

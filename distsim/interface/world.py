@@ -34,7 +34,7 @@ class World:
         or above c.
         """
         try:
-            values = fill(self._player.__name__, self._player._fields, fields)
+            values = fill(self._player, self._player._fields, fields)
         except TypeError as error:
             raise InputError(str(error)) from None
         given = [(POSITION, position), (VELOCITY, velocity)]
@@ -64,7 +64,7 @@ class World:
         for name, values in batch.items():
             if values.dtype == np.float64 and np.isnan(values).any():
                 player = self._count + np.argwhere(np.isnan(values))[0][0]
-                raise InputError(f"player {player} starts with NaN in {name}")
+                raise InputError(f"player {player} starts with NaN in {name}; use a number")
         position = batch["position"]
         for row in np.flatnonzero(((position < 0) | (position >= self._size)).any(axis=1))[:1]:
             raise InputError(

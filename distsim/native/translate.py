@@ -1,8 +1,6 @@
-"""Compiles a user's plain functions, with every helper they call, and explains any failure."""
+"""Compiles a user's plain functions, with every helper they call."""
 
-import linecache
 import os
-import re
 import types as python
 import warnings
 from collections.abc import Callable, Collection, Mapping
@@ -14,22 +12,12 @@ from numba.core import errors
 
 from distsim.errors import InputError
 from distsim.native import rewrites  # noqa: F401
+from distsim.native.explain import explain
 from distsim.native.functions import compile_entry
 from distsim.native.references import names_in, references
 from distsim.native.shapes import bundle, recast
 from distsim.native.structs import numba_type
 from distsim.vec import Vec
-
-UNCOMPILED = (
-    "To run it uncompiled, set compiled = False in the model, pass compiled=False, "
-    "or add --no-compiled."
-)
-_ENGINE = os.path.dirname(os.path.dirname(__file__))
-_WHERE = re.compile(r'File "(.+?)", line (\d+)|(?:Raised from|at) (\S+) \((\d+)\)')
-_NOISE = re.compile(
-    r"Failed in \w+ mode|During:|No implementation of|There are \d"
-    r"|- Of which|Overload |- Resolution"
-)
 
 
 def define(source: str, key: str, **names: Any) -> Any:
@@ -74,7 +62,7 @@ class Translator:
         self._owns, self._key = owns, key
         self._twins: dict[Any, Any] = {}
         self._forbidden: dict[Any, str] = {}
-        self._functions: list[Any] = []
+        self._files: set[str] = set()
 
     def replace(self, value: Any, function: Any) -> None:
         """Have compiled code call `function` where the user's calls `value`."""
@@ -130,7 +118,8 @@ class Translator:
             # Machine code is linked by name, so two versions of a function must not share one.
             twin.__qualname__ += f"_{self._key}_{len(self._twins)}"
             self._twins[function] = self._jit(twin)
-            self._functions.append(function)
+            if function.__module__ != "distsim.interface.player":
+                self._files.add(code.co_filename)
             used, outside = names_in(code), references(function)
             twins = {name: self._twin(value, used) for name, value in outside.items()}
             namespace.update(twins, __name__=__name__)
@@ -148,44 +137,8 @@ class Translator:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", errors.NumbaWarning)
                 return compile_entry(function, signature)
-        except (
-            errors.NumbaError,
-            errors.UnsupportedBytecodeError,
-            NotImplementedError,
-            TypeError,
-        ) as error:
+        except Exception as error:
             if os.environ.get("DISTSIM_DEBUG"):
                 raise
-            message = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-        raise InputError(
-            f"{model} cannot be compiled{self._location(message)}\n"
-            f"{self._reason(message)}\n{UNCOMPILED}"
-        )
-
-    def _location(self, message: str) -> str:
-        files = {
-            os.path.abspath(f.__code__.co_filename): f.__code__.co_filename for f in self._functions
-        }
-        for match in _WHERE.finditer(message):
-            file, line = files.get(os.path.abspath(match[1] or match[3])), int(match[2] or match[4])
-            if file and (not file.startswith(_ENGINE) or "models" in file):
-                return f' at "{file}", line {line}:\n    {linecache.getline(file, line).strip()}'
-        return ":"
-
-    def _reason(self, message: str) -> str:
-        for name, reason in self._forbidden.items():
-            if f"Untyped global name '{name}'" in message:
-                return reason
-        if "yield in a closure" in message:
-            return (
-                "compiled code has no generator expressions; use a list, [... for ...], or a loop"
-            )
-        lines = [line.strip() for line in message.splitlines() if line.strip()]
-        call = next((line[3:].strip() for line in lines if line.startswith(">>>")), None)
-        refusal = re.search(r"'\w+' (cannot hold a \S+|is read-only here)", message)
-        reason = next((line for line in lines if not _NOISE.match(line)), "")
-        if refusal:
-            reason = refusal[0]
-        elif call and reason.startswith(">>>"):
-            reason = f"compiled code has no {call}"
-        return re.sub(rf"#{self._key}|_{self._key}\w*", "", reason)[:300]
+            why = explain(error, self._files, self._forbidden)
+            raise InputError(f"{model} cannot be compiled{why}") from None

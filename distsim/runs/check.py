@@ -11,8 +11,10 @@ from distsim.engine.chunk import Blueprint
 from distsim.engine.interpreted import box
 from distsim.engine.plan import Plan
 from distsim.errors import ModelError, RunError, require_whole
+from distsim.inputs.players import read_players
 from distsim.interface.model import Model
 from distsim.interface.player import Command, Sent
+from distsim.interface.slips import warn_of_slips
 from distsim.native import load_kernels
 from distsim.runs.options import require_model
 from distsim.runs.trace import Moment, differences, small_start, trace
@@ -21,6 +23,9 @@ from distsim.vec import Vec
 from partitions import WorkerLost
 
 _OUTSIDE_STATE = "Draw from turn.random or world.random, and keep state in players' fields."
+_NUMBA_DIFFERS = (
+    "Numba rounds x ** 3 and some library functions differently, and its ints overflow."
+)
 
 
 class Finding(NamedTuple):
@@ -60,7 +65,14 @@ class _Nudge(Command):
                 setattr(me, name, not value if field.kind is bool else value ^ 1)
 
 
-def check(model: Model | type[Model], turns: int = 30, *, seed: int = 0) -> CheckReport:
+def check(
+    model: Model | type[Model],
+    turns: int = 30,
+    *,
+    seed: int = 0,
+    players: Any = None,
+    place: str | None = None,
+) -> CheckReport:
     """Run a model several ways, with at most 200 of its starting players, and compare every bit.
 
     Raises ModelError if the model itself fails, and InputError if it should compile and cannot.
@@ -68,7 +80,9 @@ def check(model: Model | type[Model], turns: int = 30, *, seed: int = 0) -> Chec
     model, turns = require_model(model), require_whole("turns", turns, 1)
     plain = Blueprint(model, require_whole("seed", seed, 0), compiled=False)
     own = Blueprint(model, seed, compiled=True) if model.compiled else plain
-    start = small_start(plain)
+    warn_of_slips(type(model))
+    table = None if players is None else read_players(players, model, place)
+    start = small_start(plain, table)
     load_kernels()
     generators = _shared_generators()
     reference = trace(plain, start, turns)
@@ -87,11 +101,12 @@ def check(model: Model | type[Model], turns: int = 30, *, seed: int = 0) -> Chec
         raise RunError(str(error)) from None
     size = f"{len(base[0].players)} players, {len(base) - 1} turns"
     findings = [
+        state,
         compare(
             "repeat",
             f"the same bits again ({size})",
             _OUTSIDE_STATE,
-            trace(own, small_start(own), turns),
+            trace(own, small_start(own, table), turns),
         ),
         compare(
             "layouts",
@@ -102,13 +117,12 @@ def check(model: Model | type[Model], turns: int = 30, *, seed: int = 0) -> Chec
         compare(
             "compiled",
             "the same bits compiled and uncompiled",
-            "Numba rounds x ** 3 and some library functions differently, and its ints overflow.",
+            _NUMBA_DIFFERS if state.status == "passed" else _OUTSIDE_STATE,
             reference,
         )
         if model.compiled
         else Finding("compiled", "skipped", "the model does not set compiled = True"),
         _light_cone(own, start, base),
-        state,
     ]
     return CheckReport(findings)
 

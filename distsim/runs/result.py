@@ -34,7 +34,8 @@ class _Tables:
         if table not in self._table_names:
             raise InputError(f"there is no table {table!r}. {suggest(table, self._table_names)}")
         if getattr(self, table) is None:
-            raise InputError(f"this result has no {table}")
+            need = "out= and snapshot_every=" if table == "snapshots" else "a run that has finished"
+            raise InputError(f"this result has no {table}; that takes {need}")
         return flatten_vectors(getattr(self, table)).to_pandas()
 
     def _page(self, facts: dict[str, Any]) -> str:

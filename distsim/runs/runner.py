@@ -184,9 +184,7 @@ class Runner:
     def _last_state(self) -> tuple[State, Any]:
         if self.recorder and (saved := load_checkpoint(self.recorder.folder, self.blueprint)):
             return saved
-        players = self._players
-        populate = self.plan.model.setup if players is None else lambda world: world.add(**players)
-        return set_up(self.plan, self.blueprint.seed, populate), None
+        return set_up(self.plan, self.blueprint.seed, self._players), None
 
     def _open(self, state: State, metrics: Any) -> None:
         self._start = None

@@ -36,10 +36,10 @@ class Difference(NamedTuple):
         return f"turn {self.turn}{who}, {self.field}"
 
 
-def small_start(blueprint: Blueprint) -> State:
+def small_start(blueprint: Blueprint, table: dict[str, Any] | None) -> State:
     """The model's start, cut down to the players nearest the first, who keep their ids."""
     plan = blueprint.plan
-    state = set_up(plan, blueprint.seed, plan.model.setup)
+    state = set_up(plan, blueprint.seed, table)
     players = next(iter(state.pieces)).players
     position = players.newest("position")
     nearest = np.argsort(np.linalg.norm(position - position[:1], axis=1), kind="stable")[:PLAYERS]
