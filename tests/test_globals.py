@@ -14,6 +14,7 @@ class Reader(ds.Player):
     heard: int = -1
     weight: float = 0.0
     serial: int = 0
+    child: int = 7  # A name that generated code might want for itself.
 
 
 class News(ds.Globals):
@@ -53,8 +54,9 @@ def test_globals_come_from_totals_that_light_has_carried_everywhere(c, tau_max, 
     assert heard == [1 + 2 * max(turn - tau_max, 0) for turn in range(10)]
 
 
-def test_a_child_starts_at_its_parent_moves_at_once_and_has_a_hashed_id():
-    _, *children = ds.run(Growing(), 1).players.to_pylist()
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_child_starts_at_its_parent_moves_at_once_and_has_a_hashed_id(compiled):
+    _, *children = ds.run(Growing(), 1, compiled=compiled).players.to_pylist()
     assert sorted(child["serial"] for child in children) == [0, 1]
     for child in children:
         assert (child["position"], child["heard"], child["proper_time"]) == (
@@ -62,6 +64,7 @@ def test_a_child_starts_at_its_parent_moves_at_once_and_has_a_hashed_id():
             -1,
             0,
         )
+        assert child["child"] == 7
         assert 2**32 < child["id"] < 2**63
 
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import distsim as ds
 from partitions import Layout
 
-from .society import Society, run_oracle
+from .society import Citizen, Society, run_oracle
 
 
 def assert_matches_oracle(model, turns, before_turn=None, **options):
@@ -102,3 +102,36 @@ def test_a_history_too_deep_to_scan_matches_the_oracle():
         size=(30, 1, 1), c=0.2, positions=positions, top_speed=0.19, fertility=0, mortality=0
     )
     assert_matches_oracle(model, 200, compiled=True)
+
+
+class Doubting(ds.Model):
+    """Compares each whole view, found in single precision, with `view.get` for every player."""
+
+    player = Citizen
+    compiled = True
+    size: tuple[int, int, int] = (10**6, 10**6, 10**6)
+    sight: float | None = 2.0
+    group_edge: float = 0.25
+
+    def setup(self, world):
+        position = 10**6 - world.random.integers(1, 97, (600, 3)) / 16
+        world.add(position=position + world.random.choice([0, 1e-9], (600, 3)))
+
+    @ds.regular
+    def doubt(self, me, turn):
+        whole = [(other.id, other.time) for other in turn.view]
+        for id in range(600):
+            other = turn.view.get(id)
+            if other is not None:
+                assert whole.pop(0) == (id, other.time)
+                me.sights += 1
+        assert len(whole) == 0
+        if turn.time > 1:
+            me.velocity = turn.random.direction() * (0.99 if me.id % 2 else 0.4)
+
+
+@pytest.mark.parametrize("boundary", ["reflect", "wrap"])
+def test_views_stay_exact_in_the_far_corner_of_the_largest_box(boundary):
+    assert (
+        sum(ds.run(Doubting(boundary=boundary), 14, seed=1).players["sights"].to_pylist()) > 10**5
+    )

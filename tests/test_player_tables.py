@@ -60,7 +60,8 @@ def start(tmp_path):
         "sep=;\n" + EUROPEAN.replace("1650", "1.650"),
         CLEAN.replace("1650.5", '"1,650.5"').replace("-", "\u2212"),
         CLEAN.replace("name,x,y,z", " Name , X (pc),Y (pc),Z (pc)").replace("true", "TRUE"),
-        "Nearby stars, with x, y, z in parsecs\n,,,\n" + CLEAN.replace("\n", ",,\n\n,,,\n"),
+        "Nearby stars, with x, y, z in parsecs\nAxes x y z\n,,,\n"
+        + CLEAN.replace("\n", ",,\n\n,,,\n"),
         "# " + CLEAN.replace(",", "   ") + "# the end\n",
     ],
 )

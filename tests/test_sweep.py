@@ -97,6 +97,22 @@ def test_a_second_time_only_what_is_missing_is_run(tmp_path):
             sweep(noise, turns)
 
 
+def test_an_interrupted_sweep_can_be_read_and_finished(tmp_path, monkeypatch):
+    def sweep():
+        return ds.sweep(Flocking, tmp_path, turns=5, seeds=3, backend="inline")
+
+    def interrupt_seed_1(model, turns, seed, compiled):
+        if seed == 1:
+            raise KeyboardInterrupt
+        return ds.run(model, turns, seed=seed)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("distsim.runs.sweep_pool.run", interrupt_seed_1)
+        sweep()
+    assert ds.load(tmp_path).runs["status"].to_pylist() == ["finished", "missing", "missing"]
+    assert len(sweep().metrics) == 18
+
+
 def test_a_run_that_keeps_killing_its_worker_fails_alone(tmp_path):
     for fuse in range(5):
         (tmp_path / f"{fuse}.fuse").touch()

@@ -95,7 +95,7 @@ const spaceLayout = (() => {
     scene: {
       xaxis: axis("x", x), yaxis: axis("y", y), zaxis: axis("z", z), aspectmode: "manual",
       aspectratio: { x: zoom * share(x), y: zoom * share(y), z: zoom * share(z) },
-      camera: { eye: { x: 1, y: -1.65, z: 0.75 }, center: { x: 0, y: 0, z: -0.12 } },
+      camera: { eye: { x: 1.05, y: -1.73, z: 0.75 }, center: { x: 0, y: 0, z: -0.16 } },
     },
   };
 })();

@@ -145,7 +145,9 @@ class Bindings:
             ),
             measures="".join(_MEASURE.format(name=name) for name in plan.measures.fields),
         )
-        loops = define(source, self._key, steps=steps, tallies=tallies, require=require, **names)
+        loops = define(
+            source, self._key, steps=steps, tallies=tallies, require=require, recast=recast, **names
+        )
         signature = (numba_type(int), model, Stage.shape, tallies.Tally.shape)
         return translator.compile(plan.name, loops, signature)
 
@@ -170,13 +172,14 @@ class Bindings:
 
         inherited = [VELOCITY, *self._plan.model.player._fields.values()]
         spawn = self._with_fields(
-            "spawn(self, {})",
+            "spawn(_turn, {})",
             inherited,
-            "child = recast(recast(self, STAGE).conceive(), ME)",
-            *(f"child.{field.name} = {field.name}" for field in inherited),
-            "return child.id",
-            STAGE=stage_type,
-            ME=me,
+            "_child = _recast(_recast(_turn, _STAGE).conceive(), _ME)",
+            *(f"_child.{field.name} = {field.name}" for field in inherited),
+            "return _child.id",
+            _recast=recast,
+            _STAGE=stage_type,
+            _ME=me,
         )
         members = {"view": property(get_view), "send": send, "spawn": spawn}
         set_members(turn, inlined_members(members))
@@ -193,17 +196,17 @@ class Bindings:
             f"content = recast(stage.post.reserve(stage.me, to, {kind}), CONTENT)",
             *(f"content.{field} = self.{field}" for field in schema.fields),
         ]
-        post = define("\n    ".join(lines), self._key, CONTENT=content)
+        post = define("\n    ".join(lines), self._key, recast=recast, CONTENT=content)
         set_members(value, inlined_members({"_post": post}))
         values = "".join(f"{field}, " for field in schema.fields)
-        fields, body = list(schema.fields.values()), f"return bundle(VALUE, ({values}))"
+        fields, body = list(schema.fields.values()), f"return _bundle(_VALUE, ({values}))"
         self._translator.replace(
-            command, self._with_fields(f"{name}({{}})", fields, body, VALUE=value)
+            command, self._with_fields(f"{name}({{}})", fields, body, _bundle=bundle, _VALUE=value)
         )
         return self._struct(f"{name}.arrived", schema)
 
     def _with_fields(self, head: str, fields: list[Field], *body: str, **names: Any) -> Any:
-        """A function with one argument for each field."""
+        """A function with an argument for each field. Its other names must start with _."""
         required = [field.name for field in fields if field.default is REQUIRED]
         defaults = tuple(None if f.name in required else coerce(f, f.default) for f in fields)
         lines = [

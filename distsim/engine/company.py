@@ -11,7 +11,7 @@ from distsim.engine.records import Record
 from distsim.interface.random import mix
 from distsim.native import Ints, Struct, inline, native, prefetch
 
-_BITS_PER_RECORD = 16  # Under one observer in a hundred is then told "maybe" by chance.
+_BITS_PER_RECORD = 16  # So that few observers are told "maybe" by chance.
 _BATCH = 64  # Keys are noted in batches, while their words are on the way from memory.
 _GROUP = Record.offsets["group"]
 

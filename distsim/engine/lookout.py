@@ -110,12 +110,8 @@ def _spans(trails: Singles, at: int, depth: int, cube: Vec, size: Vec, wraps: bo
 def _scan_trails(lookout: Lookout, cube: Vec, wraps: bool) -> None:
     """`delayed_lag` for each entry, eight lags at a time. It may overshoot `depth`."""
     history, spans, rows, lags = lookout.history, lookout.spans, lookout.rows, lookout.lags
-    trails, size, depth, least = (
-        history.trails,
-        history.space.size,
-        history.depth,
-        history.least_delay,
-    )
+    trails, size = history.trails, history.space.size
+    depth, least = history.depth, history.least_delay
     for entry in range(lookout.entry_count):
         at, lag = rows[entry] * 3 * depth, least
         arrived = _spans(trails, at + lag, depth, cube, size, wraps) <= load(spans, lag)

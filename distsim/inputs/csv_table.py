@@ -14,7 +14,6 @@ from distsim.inputs.text import read_text
 
 MAX_BYTES = 500_000_000
 _TITLE_LINES = 200
-_DELIMITERS = ",;\t| "
 _GROUPING = str.maketrans(
     {"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u202f\u2009 '\u2019")
 )
@@ -72,17 +71,13 @@ class CsvTable:
         return f"{self._text.file}, line {self._lines[row]}"
 
     def _find_header(self) -> tuple[int, str]:
-        for number, line in enumerate(
-            itertools.islice(io.StringIO(self._text.content), _TITLE_LINES)
-        ):
-            for delimiter in _DELIMITERS:
+        lines = list(itertools.islice(io.StringIO(self._text.content), _TITLE_LINES))
+        for delimiters in (",;\t|", " "):  # Spaces last, as a title may well say "x y z".
+            for (number, line), delimiter in itertools.product(enumerate(lines), delimiters):
                 cells = next(csv.reader([line[:100_000]], delimiter=delimiter), [])
-                if {"x", "y", "z"} <= {
-                    column_key(cell).removeprefix("position_") for cell in cells
-                }:
-                    has_data_below = delimiter != " " or not re.search("[,;]", line)
-                    if has_data_below:
-                        return number, delimiter
+                keys = {column_key(cell).removeprefix("position_") for cell in cells}
+                if keys >= {"x", "y", "z"}:
+                    return number, delimiter
         first = self._text.content.strip().partition("\n")[0][:80]
         raise InputError(
             f"{self._text.file}: no header with the columns x, y and z in lines 1 to "

@@ -70,7 +70,8 @@ class Code:
         return f"{module}.".startswith(f"{self._package}.") or not is_library(module)
 
     def _describe(self, value: Any) -> str:
-        value = getattr(value, "py_func", value) if callable(value) else value
+        if callable(value) and hasattr(value, "py_func"):  # Compiled in, even from a library.
+            return self._describe((value.py_func, value.py_func.__code__))
         if isinstance(value, types.FunctionType | type):
             return self._definition(value)
         if isinstance(value, types.CodeType):

@@ -16,9 +16,7 @@ class Flocking(ds.Model):
     speed: float = 0.5
     noise: float = 0.5  # The half-angle of the cone of random turns, in radians.
     sight: float | None = 3.0
-    fuel: float | None = (
-        None  # None steers for free; a number fits every ship with a photon rocket.
-    )
+    fuel: float | None = None  # A number fits each ship with a photon rocket; None steers for free.
     burn: float = 0.1  # The share of its mass that a rocket may burn in a turn.
 
     def setup(self, world: ds.World) -> None:
@@ -41,9 +39,8 @@ class Flocking(ds.Model):
         target = turn.random.cone(heading.scaled_to(self.speed), self.noise)
         if self.fuel is not None:
             mass = 1.0 + me.fuel
-            target = ds.rocket_steer(
-                mass, me.velocity, target, min(me.fuel, self.burn * mass), self.c
-            )
+            budget = min(me.fuel, self.burn * mass)
+            target = ds.rocket_steer(mass, me.velocity, target, budget, self.c)
             me.fuel = max(0.0, me.fuel - ds.rocket_cost(mass, me.velocity, target, self.c))
         me.velocity = target
 
@@ -53,9 +50,5 @@ class Flocking(ds.Model):
 
     def report(self, totals: ds.Totals) -> dict[str, float]:
         pace = totals.sum("pace")
-        order = totals.sum("velocity").length() / pace if pace else 0.0
-        return (
-            {"order": order}
-            if self.fuel is None
-            else {"order": order, "fuel_left": totals.mean("fuel")}
-        )
+        metrics = {"order": totals.sum("velocity").length() / pace if pace else 0.0}
+        return metrics if self.fuel is None else metrics | {"fuel_left": totals.mean("fuel")}

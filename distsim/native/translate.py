@@ -15,14 +15,13 @@ from distsim.native import rewrites  # noqa: F401
 from distsim.native.explain import explain
 from distsim.native.functions import compile_entry
 from distsim.native.references import names_in, references
-from distsim.native.shapes import bundle, recast
 from distsim.native.structs import numba_type
 from distsim.vec import Vec
 
 
 def define(source: str, key: str, **names: Any) -> Any:
     """The function that generated `source` defines, with `names` as its globals."""
-    namespace = {"bundle": bundle, "recast": recast, "__name__": __name__, **names}
+    namespace = {"__name__": __name__, **names}
     defined: dict[str, Any] = {}
     exec(compile(source, "<distsim>", "exec"), namespace, defined)
     (function,) = defined.values()

@@ -49,8 +49,7 @@ class Runner:
         self._workers, address = placement.get("workers", 1), placement.get("address")
         backend = choose_backend(self._workers, placement.get("backend"), address)
         self._grid = require_grid(placement.get("chunks"), self.plan.model)
-        self._connect = lambda: Backend(backend, address)
-        self._is_remote = address is not None
+        self._backend_name, self._address = backend, address
         self._backend: Backend | None = None
         self.recorder: Recorder | None = None
         self.interventions: list[Intervention] = []
@@ -63,17 +62,15 @@ class Runner:
     def prepare(self) -> int:
         """Do all that can fail on bad input, and return the number of players."""
         try:
-            self._connect_if(self._is_remote)  # A cluster's memory must be known first.
-            self._require_room(
-                getattr(self.plan.model, "players", 0) if self._players is None else 0
-            )
+            if self._players is None:  # By convention the count, so too many are never made.
+                self._require_room(getattr(self.plan.model, "players", None))
             self._start = self._last_state()
             count = sum(len(piece.players) for piece in self._start[0].pieces)
             self._require_room(count)
             load_kernels()
             if self.blueprint.bindings:
                 self.blueprint.bindings.compile()
-            self._crew = self._connect_if(True).start(self._workers)
+            self._crew = self._connected().start(self._workers)
         except Unavailable as error:
             raise InputError(str(error)) from None
         except WorkerLost as error:
@@ -170,15 +167,16 @@ class Runner:
                         )
             self._backend = self.recorder = None
 
-    def _connect_if(self, needed: bool) -> Any:
-        if needed and self._backend is None:
-            self._backend = self._connect()
+    def _connected(self) -> Backend:
+        """Connects late, as Ray takes seconds to start and bad input should not wait for it."""
+        if self._backend is None:
+            self._backend = Backend(self._backend_name, self._address)
         return self._backend
 
     def _require_room(self, players: Any) -> None:
         if isinstance(players, int):
             chunks = math.prod(self._grid) if self._grid else self._workers
-            elsewhere = self._backend.memory_elsewhere() if self._backend else 0
+            elsewhere = self._connected().memory_elsewhere() if self._address else 0
             require_room(self.plan, players, chunks, max(memory_here(), elsewhere))
 
     def _last_state(self) -> tuple[State, Any]:
@@ -197,15 +195,11 @@ class Runner:
 
     def _replace_workers(self) -> None:
         try:
-            self._crew = self._connect_if(True).restart(self._workers)
+            self._crew = self._connected().restart(self._workers)
         except Unavailable as error:
             raise RunError(f"cannot recover: {error}") from None
-        self._start = self._last_state()
-        origin = (
-            "the start"
-            if self._start[1] is None
-            else f"the checkpoint of turn {self._start[0].time}"
-        )
+        self._start = state, metrics = self._last_state()
+        origin = "the start" if metrics is None else f"the checkpoint of turn {state.time}"
         _log.warning(f"Going back to {origin}, on {self._crew.count} workers.")
 
     def _advance(self, goal: float, on_turn: Callable[[int], bool] | None) -> None:

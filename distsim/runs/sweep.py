@@ -20,7 +20,7 @@ from distsim.runs.options import choose_backend
 from distsim.runs.progress import progress_bar
 from distsim.runs.provenance import describe_model
 from distsim.runs.result import SweepResult
-from distsim.runs.sweep_folder import Outcome, assemble, load_outcome, run_key, save_outcome
+from distsim.runs.sweep_folder import Outcome, SweepRecord, run_key
 from distsim.runs.sweep_pool import Task, run_tasks
 from partitions import Backend, Unavailable, WorkerLost
 
@@ -48,51 +48,34 @@ def sweep(
     """
     given = {"turns": turns, "seeds": seeds, "set": set, "vary": vary, "points": points}
     spec = _spec(model, {name: value for name, value in given.items() if value is not None})
-    backend = choose_backend(
-        2 if workers is None else workers, backend or ("ray" if address else "process"), address
-    )
+    backend = backend or ("ray" if address else "process")
+    backend = choose_backend(1 if workers is None else workers, backend, address)
     folder = None if out is None else Path(out)
     manifest = _manifest(spec, folder)
-    with contextlib.ExitStack() as stack:
-        is_continued = folder is not None and _is_continuation(folder, manifest, overwrite)
+    runs = {
+        run_key(entry["key"], seed): (point, seed)
+        for point, entry in zip(spec.points, manifest["points"], strict=True)
+        for seed in spec.seeds
+    }
+    with SweepRecord(folder, manifest, overwrite) as record, contextlib.ExitStack() as stack:
         _compile_once(spec, compiled)
-        runs = {
-            run_key(entry["key"], seed): (point, seed)
-            for point, entry in zip(spec.points, manifest["points"], strict=True)
-            for seed in spec.seeds
-        }
-        outcomes: dict[str, Outcome] = {}
-        if folder is not None:
-            stack.enter_context(files.lock(folder))
-            if is_continued:
-                outcomes = {key: load_outcome(folder, key) for key in runs}
-        missing = {k: run for k, run in runs.items() if not outcomes.get(k, Outcome()).digest}
+        missing = {key: run for key, run in runs.items() if not record.has(key)}
         try:
-            ended: Iterator[tuple[Task, Outcome]] = iter(())
+            ended: Iterable[tuple[Task, Outcome]] = ()
             if missing:
                 pool = stack.enter_context(contextlib.closing(Backend(backend, address)))
-                count = workers or max(1, min(pool.cpus(), len(missing)))
+                crew = pool.start(workers or max(1, min(pool.cpus(), len(missing))))
                 tasks = _tasks(spec, missing, ship=backend != "inline")
-                ended = run_tasks(pool, pool.start(count), tasks, spec.turns, compiled)
-            if folder is not None:
-                if not is_continued:
-                    files.clear(folder)
-                files.write_manifest(folder, manifest)
+                ended = run_tasks(pool, crew, tasks, spec.turns, compiled)
+            record.begin()
             with progress_bar(f"{spec.model.__name__} sweep", len(runs), progress) as show:
-                show(len(runs) - len(missing))
-                for done, (task, outcome) in enumerate(ended, len(runs) - len(missing) + 1):
-                    outcomes[task.key] = outcome
-                    if folder is not None:
-                        save_outcome(folder, task.key, outcome)
-                    show(done)
+                show(done := len(runs) - len(missing))
+                for task, outcome in ended:
+                    record.add(task.key, outcome)
+                    show(done := done + 1)
         except (Unavailable, WorkerLost) as error:
             raise (InputError if isinstance(error, Unavailable) else RunError)(str(error)) from None
-        result = assemble(manifest, outcomes, folder)
-        if folder is not None:
-            files.write_table(folder / "metrics.parquet", result.metrics)
-            files.write_table(folder / "runs.parquet", result.runs)
-            files.write_manifest(folder, manifest | {"status": "finished"})
-        return result
+        return record.finish()
 
 
 def _spec(model: Any, given: dict[str, Any]) -> SweepSpec:
@@ -134,31 +117,6 @@ def _manifest(spec: SweepSpec, folder: Path | None) -> dict[str, Any]:
             for point in spec.points
         ],
     )
-
-
-def _is_continuation(folder: Path, manifest: dict[str, Any], overwrite: bool) -> bool:
-    """Whether the folder holds runs of this sweep. Raises InputError if it holds anything else."""
-    if overwrite or not (folder / files.MANIFEST).exists():
-        files.require_free(folder, overwrite)
-        return False
-    before = files.read_manifest(folder)
-    if before["kind"] != "sweep":
-        files.require_free(folder, overwrite)
-    keys = {point["key"] for point in manifest["points"]}
-    differences = {
-        "model source": any(
-            before["model"][k] != manifest["model"][k] for k in ("name", "source_hash")
-        ),
-        "number of turns": before["turns"] != manifest["turns"],
-        "set of parameters": any(point["key"] not in keys for point in before["points"]),
-        "set of seeds": not {*before["seeds"]} <= {*manifest["seeds"]},
-    }
-    for what in filter(differences.get, differences):
-        raise InputError(
-            f"{folder} holds a sweep with another {what}. Values and seeds can be added to a sweep;"
-            " for anything else choose another folder, or use --overwrite (overwrite=True)"
-        )
-    return True
 
 
 def _compile_once(spec: SweepSpec, compiled: bool | None) -> None:

@@ -1,5 +1,6 @@
 """A sweep's folder: one part for each run as it ends, and two tidy tables made from the parts."""
 
+import contextlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,7 +25,70 @@ def run_key(point_key: str, seed: int) -> str:
     return f"{point_key}-{seed}"
 
 
-def save_outcome(folder: Path, key: str, outcome: Outcome) -> None:
+class SweepRecord(contextlib.ExitStack):
+    """A sweep's outcomes, in its folder if it has one. Nothing there changes before `begin`."""
+
+    def __init__(self, folder: Path | None, manifest: dict[str, Any], overwrite: bool) -> None:
+        super().__init__()
+        self._folder, self._manifest = folder, manifest
+        self._is_continued = folder is not None and _is_continuation(folder, manifest, overwrite)
+        self._outcomes = _load_outcomes(folder, manifest) if folder and self._is_continued else {}
+
+    def has(self, key: str) -> bool:
+        return self._outcomes.get(key, Outcome()).digest is not None
+
+    def begin(self) -> None:
+        if self._folder is not None:
+            self.enter_context(files.lock(self._folder))
+            if not self._is_continued:
+                files.clear(self._folder)
+            files.write_manifest(self._folder, self._manifest)
+
+    def add(self, key: str, outcome: Outcome) -> None:
+        self._outcomes[key] = outcome
+        if self._folder is not None:
+            _save_outcome(self._folder, key, outcome)
+
+    def finish(self) -> SweepResult:
+        result = _assemble(self._manifest, self._outcomes, self._folder)
+        if self._folder is not None:
+            files.write_table(self._folder / "metrics.parquet", result.metrics)
+            files.write_table(self._folder / "runs.parquet", result.runs)
+            files.write_manifest(self._folder, self._manifest | {"status": "finished"})
+        return result
+
+
+def _is_continuation(folder: Path, manifest: dict[str, Any], overwrite: bool) -> bool:
+    """Whether the folder holds runs of this sweep. Raises InputError if it holds anything else."""
+    if overwrite or not (folder / files.MANIFEST).exists():
+        files.require_free(folder, overwrite)
+        return False
+    before = files.read_manifest(folder)
+    if before["kind"] != "sweep":
+        files.require_free(folder, overwrite)
+    keys = {point["key"] for point in manifest["points"]}
+    differences = {
+        "model source": any(
+            before["model"][k] != manifest["model"][k] for k in ("name", "source_hash")
+        ),
+        "number of turns": before["turns"] != manifest["turns"],
+        "set of parameters": any(point["key"] not in keys for point in before["points"]),
+        "set of seeds": not {*before["seeds"]} <= {*manifest["seeds"]},
+    }
+    for what in filter(differences.get, differences):
+        raise InputError(
+            f"{folder} holds a sweep with another {what}. Values and seeds can be added to a sweep;"
+            " for anything else choose another folder, or use --overwrite (overwrite=True)"
+        )
+    return True
+
+
+def _load_outcomes(folder: Path, manifest: dict[str, Any]) -> dict[str, Outcome]:
+    keys = [run_key(p["key"], seed) for p in manifest["points"] for seed in manifest["seeds"]]
+    return {key: _load_outcome(folder, key) for key in keys}
+
+
+def _save_outcome(folder: Path, key: str, outcome: Outcome) -> None:
     failure = folder / "parts" / f"{key}.txt"
     if outcome.metrics is None:
         files.write_bytes(failure, str(outcome.error).encode(errors="replace"))
@@ -34,7 +98,7 @@ def save_outcome(folder: Path, key: str, outcome: Outcome) -> None:
         failure.unlink(missing_ok=True)
 
 
-def load_outcome(folder: Path, key: str) -> Outcome:
+def _load_outcome(folder: Path, key: str) -> Outcome:
     """A run that is missing, or whose part is damaged, has neither metrics nor an error."""
     failure = folder / "parts" / f"{key}.txt"
     try:
@@ -44,7 +108,7 @@ def load_outcome(folder: Path, key: str) -> Outcome:
     return Outcome(table.replace_schema_metadata(), table.schema.metadata[b"digest"].decode())
 
 
-def assemble(
+def _assemble(
     manifest: dict[str, Any], outcomes: dict[str, Outcome], folder: Path | None
 ) -> SweepResult:
     varied = manifest["varied"]
@@ -98,8 +162,7 @@ def _stacked(tables: list[Any]) -> pa.Table:
 
 def load_sweep(folder: Path, manifest: dict[str, Any]) -> SweepResult:
     if manifest["status"] == "running":
-        keys = [run_key(p["key"], seed) for p in manifest["points"] for seed in manifest["seeds"]]
-        return assemble(manifest, {key: load_outcome(folder, key) for key in keys}, folder)
+        return _assemble(manifest, _load_outcomes(folder, manifest), folder)
     return SweepResult(
         model=manifest["model"]["name"],
         varied=manifest["varied"],
