@@ -69,7 +69,7 @@ def commands() -> None:
     for name, to, warm_up in (
         ("nothing", "nobody", 10),
         ("one a turn, to a player it sees", "seen", 10),
-        ("one a turn, to anyone in 126³ (8 million in flight)", "anyone", 150),
+        ("one a turn, to anyone in 126³ (about 8 million in flight)", "anyone", 150),
     ):
         run = partial(distsim_turn, Chatter(to=to), 20, warm_up)
         row(name, *map(ms, medians(run, partial(run, workers=2), repeats=1)))

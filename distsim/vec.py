@@ -1,8 +1,8 @@
 """The three-vector. Compiled models run these same methods, so both modes give the same bits."""
 
-import functools
 import math
 from operator import itemgetter
+from types import MethodType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -84,4 +84,4 @@ class Vec(tuple[float, float, float]):
 
 
 # A Vec from a tuple of three floats, without the constructor's checks, which cost as much as a sum.
-of_floats = functools.partial(tuple.__new__, Vec)
+of_floats = MethodType(tuple.__new__, Vec)
