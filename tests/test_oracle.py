@@ -120,12 +120,14 @@ class Doubting(ds.Model):
     @ds.regular
     def doubt(self, me, turn):
         whole = [(other.id, other.time) for other in turn.view]
+        singly = whole[:0]
         for id in range(600):
             other = turn.view.get(id)
             if other is not None:
-                assert whole.pop(0) == (id, other.time)
-                me.sights += 1
-        assert len(whole) == 0
+                singly.append((id, other.time))
+        if whole != singly:
+            raise ValueError("the two ways to find a view disagree")
+        me.sights += len(whole)
         if turn.time > 1:
             me.velocity = turn.random.direction() * (0.99 if me.id % 2 else 0.4)
 
