@@ -160,9 +160,12 @@ def resized(array: NDArray[Any], length: int) -> NDArray[Any]:
 
 @inline
 def _compact(coordinate: float) -> Any:
-    """The coordinate in single precision, without ever rounding it into the next cube."""
+    """The coordinate rounded down to single precision, which keeps it in its cube.
+
+    The factor steps down by exactly one float. Two steps could reach the cube below.
+    """
     single = np.float32(coordinate)
-    return single * np.float32(1 - 2.0**-23) if single > coordinate else single
+    return single * np.float32(1 - 2.0**-24) if single > coordinate else single
 
 
 @inline
