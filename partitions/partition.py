@@ -22,7 +22,6 @@ class Partition:
         self, workers: Workers, layout: Layout, make: Callable[[int], host.Chunk], balance: bool
     ) -> None:
         self.workers, self.layout = workers, layout
-        self.rebalances = 0
         self._steps = 0
         self._seconds = {"compute": 0.0, "exchange": 0.0, "waiting": 0.0}
         self._balancer = Balancer() if balance and len(layout) > 1 else None
@@ -81,7 +80,6 @@ class Partition:
         order: Layout | bool = barrier and chunks > 1
         if order and self._change is not None:
             order, self.layout, self._change = self._change, self._change, None
-            self.rebalances += 1
         jobs = {}
         for worker, tickets in enumerate(self._tickets):
             own = each and {c: a for c, a in each.items() if worker_of(c, chunks, count) == worker}

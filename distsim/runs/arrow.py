@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from distsim.engine.plan import Plan
 from distsim.engine.records import Batch, Schema
 from distsim.interface.frozen import checksum, in_order, thaw
 from distsim.vec import Vec
-
-BUILT_IN = ("id", "position", "velocity", "proper_time")
 
 
 def plain(value: Any, depth: int = 0) -> Any:
@@ -87,6 +86,11 @@ def _offsets(groups: list[Any]) -> pa.Array:
 
 def _triples(vectors: Any) -> pa.Array:
     return pa.FixedSizeListArray.from_arrays(np.ascontiguousarray(vectors).reshape(-1), 3)
+
+
+def player_columns(plan: Plan) -> list[str]:
+    """Every column that a table of players can have."""
+    return ["id", "position", "velocity", "proper_time", *plan.model.player._fields]
 
 
 def player_table(

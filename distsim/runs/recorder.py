@@ -13,7 +13,7 @@ from distsim.engine.plan import Plan
 from distsim.engine.records import Batch
 from distsim.errors import InputError, suggest
 from distsim.runs import files
-from distsim.runs.arrow import BUILT_IN, plain, player_table
+from distsim.runs.arrow import plain, player_columns, player_table
 from distsim.runs.metrics import Metrics
 
 _FLUSH_SECONDS = 2.0
@@ -23,7 +23,7 @@ _PART_ROWS = 500_000
 
 def snapshot_columns(plan: Plan, fields: Sequence[str] | None) -> list[str]:
     """The columns of a snapshot after `turn`. Raises InputError for an unknown field."""
-    known = [*BUILT_IN, *plan.model.player._fields]
+    known = player_columns(plan)
     chosen = [fields] if isinstance(fields, str) else known if fields is None else fields
     for name in chosen:
         if name not in known:

@@ -17,7 +17,7 @@ from distsim.interface.model import parameters_of
 from distsim.interface.player import Command
 from distsim.native import load_kernels
 from distsim.runs import files
-from distsim.runs.arrow import BUILT_IN, digest, plain, player_table
+from distsim.runs.arrow import digest, plain, player_columns, player_table
 from distsim.runs.checkpoint import load_checkpoint, save_checkpoint
 from distsim.runs.metrics import Metrics
 from distsim.runs.options import Placement, choose_backend, require_grid
@@ -124,7 +124,7 @@ class Runner:
             seed=self.blueprint.seed,
             turns=universe.time,
             digest=digest(universe.time, players, universe.globals()),
-            players=player_table(plan.schema, players, [*BUILT_IN, *plan.model.player._fields]),
+            players=player_table(plan.schema, players, player_columns(plan)),
             metrics=self.metrics.table(),
             commands=universe.command_counts(),
             timing=universe.partition.timing(),

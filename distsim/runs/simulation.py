@@ -9,7 +9,7 @@ from distsim.errors import InputError, RunError, require_whole
 from distsim.interface.model import Model
 from distsim.interface.player import Command
 from distsim.interface.turn import View
-from distsim.runs.arrow import BUILT_IN, player_table
+from distsim.runs.arrow import player_columns, player_table
 from distsim.runs.options import Options
 from distsim.runs.result import Result
 from distsim.runs.runner import Intervention, Runner
@@ -54,9 +54,7 @@ class Simulation:
         """The true state of the living players, by id."""
         runner = self._runner
         players = runner.attempt(lambda: runner.universe.players())
-        return player_table(
-            runner.plan.schema, players, [*BUILT_IN, *runner.plan.model.player._fields]
-        )
+        return player_table(runner.plan.schema, players, player_columns(runner.plan))
 
     def view(self, id: int) -> View:
         """What a player sees in the coming turn. It does not change when the run goes on."""
