@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.timing import row, table
 from distsim.engine.chunk import Blueprint
-from distsim.engine.start import set_up
-from distsim.engine.universe import Universe
+from distsim.engine.driver.initial_state import set_up
+from distsim.engine.driver.universe import Universe
 from distsim.models import Flocking
 from partitions import Site
 from partitions.workers import InlineWorkers

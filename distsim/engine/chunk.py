@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine import motion
-from distsim.engine.bindings import Bindings
-from distsim.engine.compiled import Compiled
+from distsim.engine.commands.queue import Post, envelope
 from distsim.engine.exchange import Exchange, Parcel
-from distsim.engine.history import History
-from distsim.engine.interpreted import Interpreted
+from distsim.engine.execution.bindings import Bindings
+from distsim.engine.execution.compiled import Compiled
+from distsim.engine.execution.cursor import Stage, start_mechanisms
+from distsim.engine.execution.interpreted import Interpreted
+from distsim.engine.execution.tally import Tally, add_everyone, start_tally
 from distsim.engine.plan import Plan
-from distsim.engine.post import Post, envelope
-from distsim.engine.records import Batch, header
-from distsim.engine.sight import UNSEEN, seen_records
-from distsim.engine.stage import Stage, start_mechanisms
-from distsim.engine.tally import Tally, add_everyone, start_tally
+from distsim.engine.state import motion
+from distsim.engine.state.history import History
+from distsim.engine.state.records import Batch, header
+from distsim.engine.views.sight import UNSEEN, seen_records
 from distsim.interface.model import Model
 
 _SAMPLES = 4096  # Of the workload, for balancing: the driver's traffic must not grow with players.

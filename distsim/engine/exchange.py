@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.history import BOX, History
-from distsim.engine.post import Post, envelope
-from distsim.engine.records import Batch, header, join
+from distsim.engine.commands.queue import Post, envelope
+from distsim.engine.state.history import BOX, History
+from distsim.engine.state.records import Batch, header, join
 from distsim.interface.code import Code
 from distsim.native import Rows, kernel
 from distsim.spacetime.space import WALL_GAP

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from distsim.engine.records import HEADER, Schema
+from distsim.engine.state.records import HEADER, Schema
 from distsim.errors import InputError
 from distsim.interface.code import Code
 from distsim.interface.fields import Field

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.engine.plan import Plan
-from distsim.engine.records import Batch, Schema
+from distsim.engine.state.records import Batch, Schema
 from distsim.interface.frozen import checksum, in_order, thaw
 from distsim.vec import Vec
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.engine.chunk import Blueprint
-from distsim.engine.interpreted import box
+from distsim.engine.execution.interpreted import box
 from distsim.engine.plan import Plan
 from distsim.errors import ModelError, RunError, require_whole
 from distsim.inputs.players import read_players

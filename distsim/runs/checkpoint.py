@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from distsim.engine.chunk import Blueprint
-from distsim.engine.post import BOXED, Envelope, envelope
-from distsim.engine.records import Batch
-from distsim.engine.start import Piece, State
+from distsim.engine.commands.queue import BOXED, Envelope, envelope
+from distsim.engine.driver.initial_state import Piece, State
+from distsim.engine.state.records import Batch
 from distsim.errors import InputError
 from distsim.runs.files import FORMAT, atomic
 

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.engine.plan import Plan
-from distsim.engine.records import Batch
+from distsim.engine.state.records import Batch
 from distsim.errors import InputError, suggest
 from distsim.runs import files
 from distsim.runs.arrow import plain, player_columns, player_table

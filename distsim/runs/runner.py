@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 from distsim.engine.chunk import Blueprint
-from distsim.engine.interpreted import box
-from distsim.engine.memory import memory_here, require_room
-from distsim.engine.start import State, set_up
-from distsim.engine.universe import Universe
+from distsim.engine.driver.initial_state import State, set_up
+from distsim.engine.driver.memory import memory_here, require_room
+from distsim.engine.driver.universe import Universe
+from distsim.engine.execution.interpreted import box
 from distsim.errors import InputError, RunError
 from distsim.interface.model import parameters_of
 from distsim.interface.player import Command

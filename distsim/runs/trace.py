@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from distsim.engine.chunk import Blueprint
-from distsim.engine.memory import memory_here, require_room
-from distsim.engine.records import Batch, Schema, header
-from distsim.engine.start import Piece, State, set_up
-from distsim.engine.universe import Universe
+from distsim.engine.driver.initial_state import Piece, State, set_up
+from distsim.engine.driver.memory import memory_here, require_room
+from distsim.engine.driver.universe import Universe
+from distsim.engine.state.records import Batch, Schema, header
 from distsim.interface.frozen import checksum
 from distsim.runs.metrics import Metrics
 from distsim.vec import Vec

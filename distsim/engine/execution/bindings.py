@@ -5,13 +5,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from distsim.engine import stage as steps
-from distsim.engine import tally as tallies
-from distsim.engine.compiled_view import view_members
+from distsim.engine.commands.queue import Envelope
+from distsim.engine.execution import cursor as steps
+from distsim.engine.execution import tally as tallies
+from distsim.engine.execution.compiled_view import view_members
+from distsim.engine.execution.cursor import Stage
 from distsim.engine.plan import Plan
-from distsim.engine.post import Envelope
-from distsim.engine.records import Schema
-from distsim.engine.stage import Stage
+from distsim.engine.state.records import Schema
 from distsim.errors import InputError
 from distsim.interface.code import Code
 from distsim.interface.fields import REQUIRED, Field, coerce

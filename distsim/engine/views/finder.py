@@ -10,12 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from distsim.engine.company import Company, expect_question, may_have_company, note_everyone
-from distsim.engine.history import History
-from distsim.engine.lineup import Lineup
-from distsim.engine.records import Record
-from distsim.engine.shortlist import Shortlist, focus, sift
-from distsim.engine.sight import delayed_lag, in_same_group, in_sight
+from distsim.engine.state.history import History
+from distsim.engine.state.records import Record
+from distsim.engine.views.group_filter import (
+    Company,
+    expect_question,
+    may_have_company,
+    note_everyone,
+)
+from distsim.engine.views.neighbour_list import Shortlist, focus, sift
+from distsim.engine.views.sight import delayed_lag, in_same_group, in_sight
+from distsim.engine.views.z_order import Lineup
 from distsim.native import Floats, Indices, Ints, Singles, Struct, inline, kernel, native, prefetch
 from distsim.native.lanes import BLOCK, LANES, append_block, first_lane, floor, load, lower
 from distsim.spacetime.space import cube_of

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.engine.plan import Plan
-from distsim.engine.records import Schema
+from distsim.engine.state.records import Schema
 from distsim.interface.fields import Field, coerce, unknown_field
 from distsim.interface.frozen import freeze, look, thaw, unfrozen
 from distsim.interface.player import Player

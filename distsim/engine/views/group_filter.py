@@ -6,8 +6,8 @@ observer whose group was noted only once, for its own record, can skip algorithm
 
 import numpy as np
 
-from distsim.engine.history import History
-from distsim.engine.records import Record
+from distsim.engine.state.history import History
+from distsim.engine.state.records import Record
 from distsim.interface.random import mix
 from distsim.native import Ints, Struct, inline, native, prefetch
 

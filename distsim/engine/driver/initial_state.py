@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.engine.commands.queue import Envelope
 from distsim.engine.plan import Plan
-from distsim.engine.post import Envelope
-from distsim.engine.records import Batch, Records, header
+from distsim.engine.state.records import Batch, Records, header
 from distsim.errors import InputError, blame
 from distsim.interface.fields import coerce
 from distsim.interface.world import World

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from distsim.engine.history import History, resized
-from distsim.engine.lineup import Lineup, line_up
-from distsim.engine.lookout import Lookout, look
-from distsim.engine.motion import is_dilated_turn, open_draft
+from distsim.engine.commands.queue import Envelope, Post
 from distsim.engine.plan import Plan
-from distsim.engine.post import Envelope, Post
-from distsim.engine.records import Batch, Record, Records
+from distsim.engine.state.history import History, resized
+from distsim.engine.state.motion import is_dilated_turn, open_draft
+from distsim.engine.state.records import Batch, Record, Records
+from distsim.engine.views.finder import Lookout, look
+from distsim.engine.views.z_order import Lineup, line_up
 from distsim.interface.random import LOW_63_BITS, Random, mix
 from distsim.native import Ints, Struct, address_of, copy_words, floats_of, inline, kernel, prefetch
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.engine.chunk import Blueprint, Census
+from distsim.engine.commands.queue import BOXED, envelope
+from distsim.engine.driver.initial_state import Piece, State
 from distsim.engine.exchange import Parcel
-from distsim.engine.post import BOXED, envelope
-from distsim.engine.proxies import Proxies, Store, View
-from distsim.engine.records import Batch, join
-from distsim.engine.start import Piece, State
+from distsim.engine.execution.proxies import Proxies, Store, View
+from distsim.engine.state.records import Batch, join
 from distsim.errors import blame
 from distsim.interface.frozen import freeze
 from distsim.interface.totals import Totals, merge_tallies

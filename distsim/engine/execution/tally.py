@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.history import History
 from distsim.engine.plan import Plan
-from distsim.engine.records import Record, Records
+from distsim.engine.state.history import History
+from distsim.engine.state.records import Record, Records
 from distsim.interface.totals import BINS, GREATEST, LEAST, POINT
 from distsim.native import Flags, Ints, Struct, inline, kernel, words_of
 

@@ -8,13 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.lookout import look
-from distsim.engine.plan import Plan
-from distsim.engine.post import BOXED, Envelope, envelope
-from distsim.engine.proxies import Proxies, Store, View, commit
-from distsim.engine.records import Schema
-from distsim.engine.sight import UNSEEN, seen_record
-from distsim.engine.stage import (
+from distsim.engine.commands.queue import BOXED, Envelope, envelope
+from distsim.engine.execution.cursor import (
     Stage,
     all_lawful,
     begin_mechanism,
@@ -22,7 +17,12 @@ from distsim.engine.stage import (
     next_command,
     next_player,
 )
-from distsim.engine.tally import Tally, add_player, next_living
+from distsim.engine.execution.proxies import Proxies, Store, View, commit
+from distsim.engine.execution.tally import Tally, add_player, next_living
+from distsim.engine.plan import Plan
+from distsim.engine.state.records import Schema
+from distsim.engine.views.finder import look
+from distsim.engine.views.sight import UNSEEN, seen_record
 from distsim.errors import ModelError, blame
 from distsim.interface.fields import Field, coerce, fill
 from distsim.interface.frozen import freeze, thaw

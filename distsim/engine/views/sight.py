@@ -1,7 +1,7 @@
 """Rule 5: which record of a player an observer sees."""
 
-from distsim.engine.history import History
-from distsim.engine.records import Record
+from distsim.engine.state.history import History
+from distsim.engine.state.records import Record
 from distsim.native import Rows, inline, kernel, native
 from distsim.spacetime.space import Space, cube_of
 from distsim.vec import Vec

@@ -6,7 +6,7 @@ changes no result.
 
 import numpy as np
 
-from distsim.engine.history import History
+from distsim.engine.state.history import History
 from distsim.native import Ints, Struct, inline, kernel
 
 _DIGIT = 14  # The most bits sorted in one pass.

@@ -7,11 +7,11 @@ so it fails the same way, and this time with a traceback.
 from collections.abc import Callable
 from typing import Any
 
-from distsim.engine.bindings import Bindings
-from distsim.engine.interpreted import Interpreted
+from distsim.engine.execution.bindings import Bindings
+from distsim.engine.execution.cursor import Stage, next_player
+from distsim.engine.execution.interpreted import Interpreted
+from distsim.engine.execution.tally import Tally
 from distsim.engine.plan import Plan
-from distsim.engine.stage import Stage, next_player
-from distsim.engine.tally import Tally
 from distsim.errors import ModelError
 
 ACT, APPLY, MEASURE = range(3)

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.history import History, resized
-from distsim.engine.records import Record, Schema
-from distsim.engine.roster import Roster
+from distsim.engine.state.history import History, resized
+from distsim.engine.state.records import Record, Schema
+from distsim.engine.state.roster import Roster
 from distsim.interface.fields import Field
 from distsim.interface.random import mix
 from distsim.native import Ints, Struct, copy_words, inline, kernel, prefetch, rows_of, words_of

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.records import Batch, Record, Records, Schema, header
-from distsim.engine.roster import Roster
+from distsim.engine.state.records import Batch, Record, Records, Schema, header
+from distsim.engine.state.roster import Roster
 from distsim.native import Rows, Singles, Struct, inline, kernel, shift_up
 from distsim.native.lanes import LANES
 from distsim.spacetime.space import CUBE_DIAGONAL, Space

@@ -2,8 +2,8 @@
 
 import math
 
-from distsim.engine.history import History, extend_trail
-from distsim.engine.records import Record, header
+from distsim.engine.state.history import History, extend_trail
+from distsim.engine.state.records import Record, header
 from distsim.native import copy_words, inline, kernel
 from distsim.spacetime.space import Space
 from distsim.vec import Vec

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from distsim.engine.sight import UNSEEN, seen_record
+from distsim.engine.views.sight import UNSEEN, seen_record
 from distsim.native import call_at
 from distsim.native.shapes import bundle, recast
 from distsim.vec import Vec

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from distsim.engine.history import BOX, History
-from distsim.engine.lineup import Lineup
+from distsim.engine.state.history import BOX, History
+from distsim.engine.views.z_order import Lineup
 from distsim.native import Indices, Ints, Singles, Struct, inline, native, prefetch
 from distsim.native.lanes import BLOCK, LANES, append_block, higher, load, lower
 from distsim.vec import Vec
