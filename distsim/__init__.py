@@ -8,15 +8,18 @@ from distsim.interface.player import Command, Globals, Player, Sent
 from distsim.interface.totals import Totals
 from distsim.interface.turn import Turn
 from distsim.interface.world import World
-from distsim.runs.check import check
+from distsim.moved import keep_old_names
+from distsim.runs.checking.check import check
 from distsim.runs.load import load
 from distsim.runs.result import Result, SweepResult
-from distsim.runs.run import resume, run
-from distsim.runs.simulation import Simulation
-from distsim.runs.sweep import sweep
+from distsim.runs.running.complete import resume, run
+from distsim.runs.running.simulation import Simulation
+from distsim.runs.sweeps.sweep import sweep
 from distsim.spacetime.relativity import add_velocities, lorentz_factor, rocket_cost, rocket_steer
 from distsim.vec import Vec
 from distsim.version import __version__
+
+keep_old_names()
 
 __all__ = [
     "Command",

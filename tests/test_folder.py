@@ -12,7 +12,7 @@ import pytest
 
 import distsim as ds
 from distsim.models import Alliances, Flocking
-from distsim.runs import recorder
+from distsim.runs.storage import recorder
 
 from .faults import Faulty, assert_same_run
 

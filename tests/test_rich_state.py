@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import distsim as ds
-from distsim.interface.frozen import checksum, freeze, look, thaw
+from distsim.objects.frozen import checksum, freeze, look, thaw
 
 
 @dataclasses.dataclass

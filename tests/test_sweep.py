@@ -107,7 +107,7 @@ def test_an_interrupted_sweep_can_be_read_and_finished(tmp_path, monkeypatch):
         return ds.run(model, turns, seed=seed)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("distsim.runs.sweep_pool.run", interrupt_seed_1)
+        patch.setattr("distsim.runs.sweeps.pool.run", interrupt_seed_1)
         sweep()
     assert ds.load(tmp_path).runs["status"].to_pylist() == ["finished", "missing", "missing"]
     assert len(sweep().metrics) == 18

@@ -8,8 +8,8 @@ from typing import Any
 
 from distsim.display.recording import Source, as_result
 from distsim.errors import InputError
-from distsim.runs import files
 from distsim.runs.result import SweepResult
+from distsim.runs.storage import files
 
 _FORMATS = (".png", ".svg", ".pdf")
 

@@ -11,9 +11,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from distsim.errors import InputError
-from distsim.runs import files
 from distsim.runs.load import load
 from distsim.runs.result import Result, SweepResult, snapshot_parts
+from distsim.runs.storage import files
 
 Source = Result | SweepResult | str | os.PathLike[str]
 

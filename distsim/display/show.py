@@ -13,9 +13,9 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.display.recording import Recording, Source, as_result, positions_of, read_recording
-from distsim.runs import files
-from distsim.runs.arrow import plain
 from distsim.runs.result import flatten_vectors
+from distsim.runs.storage import files
+from distsim.runs.storage.tables import plain
 
 MOST_ROWS, MOST_AT_ONCE, MOST_TURNS = 400_000, 3_000, 2_001
 _METRIC_POINTS = 2_000

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from distsim.engine.commands.queue import Post, envelope
 from distsim.engine.state.history import BOX, History
 from distsim.engine.state.records import Batch, header, join
-from distsim.interface.code import Code
 from distsim.native import Rows, kernel
+from distsim.objects.code import Code
 from distsim.spacetime.space import WALL_GAP
 from distsim.vec import Vec
 from partitions import Layout

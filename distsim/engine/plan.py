@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from distsim.engine.state.records import HEADER, Schema
 from distsim.errors import InputError
-from distsim.interface.code import Code
 from distsim.interface.fields import Field
 from distsim.interface.model import Model, methods_with_role, parameters_of
+from distsim.objects.code import Code
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
 

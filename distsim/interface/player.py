@@ -12,7 +12,7 @@ from distsim.interface.fields import (
     inherited_fields,
     unknown_field,
 )
-from distsim.interface.frozen import look
+from distsim.objects.frozen import look
 from distsim.vec import Vec
 
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from distsim.errors import InputError
 from distsim.interface.fields import Field, fill
-from distsim.interface.frozen import freeze
 from distsim.interface.player import Player
+from distsim.objects.frozen import freeze
 from distsim.vec import Vec
 
 POSITION, VELOCITY = Field("position", Vec), Field("velocity", Vec, Vec(0, 0, 0))

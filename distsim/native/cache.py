@@ -24,7 +24,10 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-_COMPILED_SOURCES = ("vec.py", "native/*.py", "spacetime/*.py", "interface/*.py", "engine/**/*.py")
+_COMPILED_SOURCES = (
+    "vec.py",
+    *(f"{p}/**/*.py" for p in ("native", "spacetime", "objects", "interface", "engine")),
+)
 _loaded: dict[str, Any] = {}
 _announced: set[str] = set()
 

@@ -7,9 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from distsim.errors import InputError
-from distsim.runs import files
 from distsim.runs.result import Result
-from distsim.runs.sweep_folder import load_sweep
+from distsim.runs.storage import files
+from distsim.runs.sweeps.folder import load_sweep
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from distsim.errors import InputError, suggest
-from distsim.runs import files
+from distsim.runs.storage import files
 
 _SHOWN_ROWS = 5
 

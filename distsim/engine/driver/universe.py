@@ -16,8 +16,8 @@ from distsim.engine.exchange import Parcel
 from distsim.engine.execution.proxies import Proxies, Store, View
 from distsim.engine.state.records import Batch, join
 from distsim.errors import blame
-from distsim.interface.frozen import freeze
 from distsim.interface.totals import Totals, merge_tallies
+from distsim.objects.frozen import freeze
 from partitions import Layout, Partition, Workers
 
 _LAYOUT_SAMPLE = 20_000

@@ -13,7 +13,6 @@ from distsim.engine.execution.cursor import Stage
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Schema
 from distsim.errors import InputError
-from distsim.interface.code import Code
 from distsim.interface.fields import REQUIRED, Field, coerce
 from distsim.interface.model import parameters_of
 from distsim.interface.player import Command
@@ -32,6 +31,7 @@ from distsim.native.shapes import (
 )
 from distsim.native.structs import numba_type
 from distsim.native.translate import Translator, argument, define
+from distsim.objects.code import Code
 
 _LOOPS = """
 def loops(loop, model, stage, tally):

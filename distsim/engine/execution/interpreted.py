@@ -25,9 +25,9 @@ from distsim.engine.views.finder import look
 from distsim.engine.views.sight import UNSEEN, seen_record
 from distsim.errors import ModelError, blame
 from distsim.interface.fields import Field, coerce, fill
-from distsim.interface.frozen import freeze, thaw
 from distsim.interface.player import Command, Globals, Player, Sent
 from distsim.interface.world import VELOCITY
+from distsim.objects.frozen import freeze, thaw
 from distsim.vec import Vec
 
 _SENDER, _TIME, _KIND, _ORIGIN = map(

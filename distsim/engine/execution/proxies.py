@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Schema
 from distsim.interface.fields import Field, coerce, unknown_field
-from distsim.interface.frozen import freeze, look, thaw, unfrozen
 from distsim.interface.player import Player
+from distsim.objects.frozen import freeze, look, thaw, unfrozen
 from distsim.spacetime.space import Space
 from distsim.vec import Vec, of_floats
 

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from distsim.interface import pickling
-from distsim.interface.frozen import in_order
 from distsim.interface.model import HOOKS, Model
 from distsim.native.references import names_in, references
+from distsim.objects import pickling
+from distsim.objects.frozen import in_order
 
 _ENGINE = Path(__file__).parents[1]
 _INSTALLED: tuple[Any, ...] = (

@@ -16,13 +16,13 @@ from distsim.errors import InputError, RunError
 from distsim.interface.model import parameters_of
 from distsim.interface.player import Command
 from distsim.native import load_kernels
-from distsim.runs import files
-from distsim.runs.arrow import digest, plain, player_columns, player_table
-from distsim.runs.checkpoint import load_checkpoint, save_checkpoint
-from distsim.runs.metrics import Metrics
 from distsim.runs.options import Placement, choose_backend, require_grid
-from distsim.runs.recorder import Recorder
 from distsim.runs.result import Result
+from distsim.runs.storage import files
+from distsim.runs.storage.checkpoint import load_checkpoint, save_checkpoint
+from distsim.runs.storage.metrics import Metrics
+from distsim.runs.storage.recorder import Recorder
+from distsim.runs.storage.tables import digest, plain, player_columns, player_table
 from partitions import Backend, Unavailable, WorkerLost
 
 T = TypeVar("T")

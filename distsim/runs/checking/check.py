@@ -14,10 +14,10 @@ from distsim.errors import ModelError, RunError, require_whole
 from distsim.inputs.players import read_players
 from distsim.interface.model import Model
 from distsim.interface.player import Command, Sent
-from distsim.interface.slips import warn_of_slips
 from distsim.native import load_kernels
+from distsim.runs.checking.mistakes import warn_of_slips
+from distsim.runs.checking.trace import Moment, differences, small_start, trace
 from distsim.runs.options import require_model
-from distsim.runs.trace import Moment, differences, small_start, trace
 from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP
 from distsim.vec import Vec
 from partitions import WorkerLost

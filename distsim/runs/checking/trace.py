@@ -11,8 +11,8 @@ from distsim.engine.driver.initial_state import Piece, State, set_up
 from distsim.engine.driver.memory import memory_here, require_room
 from distsim.engine.driver.universe import Universe
 from distsim.engine.state.records import Batch, Schema, header
-from distsim.interface.frozen import checksum
-from distsim.runs.metrics import Metrics
+from distsim.objects.frozen import checksum
+from distsim.runs.storage.metrics import Metrics
 from distsim.vec import Vec
 from partitions import Backend
 

@@ -11,9 +11,9 @@ from typing import Any
 
 from distsim.errors import InputError
 from distsim.inputs.model_spec import find_model
-from distsim.interface.code import Code, is_library
 from distsim.interface.model import Model, parameters_of
-from distsim.runs.files import write_bytes
+from distsim.objects.code import Code, is_library
+from distsim.runs.storage.files import write_bytes
 
 _log = logging.getLogger("distsim")
 

@@ -6,8 +6,8 @@ import pickle
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from distsim.runs.run import run
-from distsim.runs.sweep_folder import Outcome
+from distsim.runs.running.complete import run
+from distsim.runs.sweeps.folder import Outcome
 from partitions import Backend, Site, WorkerLost, Workers
 
 _TRIES = 2  # For a run whose worker dies under it.

@@ -12,9 +12,9 @@ import pyarrow as pa
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Batch
 from distsim.errors import InputError, suggest
-from distsim.runs import files
-from distsim.runs.arrow import plain, player_columns, player_table
-from distsim.runs.metrics import Metrics
+from distsim.runs.storage import files
+from distsim.runs.storage.metrics import Metrics
+from distsim.runs.storage.tables import plain, player_columns, player_table
 
 _FLUSH_SECONDS = 2.0
 _FLUSH_SHARE = 0.02  # The metrics file is rewritten whole, so a long run flushes less often.

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.errors import ModelError
-from distsim.runs.arrow import as_array
+from distsim.runs.storage.tables import as_array
 from distsim.vec import Vec
 
 _USUAL = {float, int, bool, str, Vec, type(None)}

@@ -16,7 +16,7 @@ from distsim.engine.commands.queue import BOXED, Envelope, envelope
 from distsim.engine.driver.initial_state import Piece, State
 from distsim.engine.state.records import Batch
 from distsim.errors import InputError
-from distsim.runs.files import FORMAT, atomic
+from distsim.runs.storage.files import FORMAT, atomic
 
 _KEPT = 2
 

@@ -10,18 +10,18 @@ from typing import Any
 from distsim.engine.chunk import Blueprint
 from distsim.errors import InputError, RunError
 from distsim.inputs.sweep_spec import SweepSpec, make_sweep, read_sweep
-from distsim.interface.code import Code
-from distsim.interface.frozen import checksum
 from distsim.interface.model import Model, parameters_of
 from distsim.native import load_kernels
-from distsim.runs import files
-from distsim.runs.arrow import plain
+from distsim.objects.code import Code
+from distsim.objects.frozen import checksum
 from distsim.runs.options import choose_backend
 from distsim.runs.progress import progress_bar
-from distsim.runs.provenance import describe_model
 from distsim.runs.result import SweepResult
-from distsim.runs.sweep_folder import Outcome, SweepRecord, run_key
-from distsim.runs.sweep_pool import Task, run_tasks
+from distsim.runs.storage import files
+from distsim.runs.storage.provenance import describe_model
+from distsim.runs.storage.tables import plain
+from distsim.runs.sweeps.folder import Outcome, SweepRecord, run_key
+from distsim.runs.sweeps.pool import Task, run_tasks
 from partitions import Backend, Unavailable, WorkerLost
 
 

@@ -1,6 +1,6 @@
 """Two ways to pickle a user's objects: with their code, or for a process that has it already.
 
-Stored runs refer to `with_file` and `model_class` by name, so neither may move.
+Stored runs refer to `with_file` and `model_class` by name, so both must keep their names.
 """
 
 import io

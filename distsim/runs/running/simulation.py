@@ -9,11 +9,11 @@ from distsim.errors import InputError, RunError, require_whole
 from distsim.interface.model import Model
 from distsim.interface.player import Command
 from distsim.interface.turn import View
-from distsim.runs.arrow import player_columns, player_table
 from distsim.runs.options import Options
 from distsim.runs.result import Result
-from distsim.runs.runner import Intervention, Runner
-from distsim.runs.starting import checked_intervention, closing_on_error, new_runner
+from distsim.runs.running.new_run import checked_intervention, closing_on_error, new_runner
+from distsim.runs.running.runner import Intervention, Runner
+from distsim.runs.storage.tables import player_columns, player_table
 
 
 class Simulation:

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Batch, Schema
-from distsim.interface.frozen import checksum, in_order, thaw
+from distsim.objects.frozen import checksum, in_order, thaw
 from distsim.vec import Vec
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.errors import InputError
-from distsim.runs import files
-from distsim.runs.arrow import as_array
 from distsim.runs.result import SweepResult
+from distsim.runs.storage import files
+from distsim.runs.storage.tables import as_array
 
 
 class Outcome(NamedTuple):

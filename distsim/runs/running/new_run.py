@@ -13,13 +13,13 @@ from distsim.errors import InputError, require_whole
 from distsim.inputs.players import read_players
 from distsim.interface.model import parameters_of
 from distsim.interface.player import Command
-from distsim.interface.slips import warn_of_slips
-from distsim.runs import files
-from distsim.runs.arrow import plain
+from distsim.runs.checking.mistakes import warn_of_slips
 from distsim.runs.options import Options, Placement, choose_seed, require_known, require_model
-from distsim.runs.provenance import describe_model, restore_model, save_model
-from distsim.runs.recorder import Recorder, read_interventions, snapshot_columns
-from distsim.runs.runner import Intervention, Runner
+from distsim.runs.running.runner import Intervention, Runner
+from distsim.runs.storage import files
+from distsim.runs.storage.provenance import describe_model, restore_model, save_model
+from distsim.runs.storage.recorder import Recorder, read_interventions, snapshot_columns
+from distsim.runs.storage.tables import plain
 
 SMALL_RUN = 1_000_000  # Players times turns, up to which every turn is recorded by default.
 _OPEN_ENDED = 1_000  # The turns assumed of a `Simulation` for that default.

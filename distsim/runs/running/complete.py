@@ -12,14 +12,14 @@ from typing import Any, Unpack
 
 from distsim.errors import InputError, require_whole
 from distsim.interface.model import Model
-from distsim.runs import files
-from distsim.runs.checkpoint import checkpoints_in
 from distsim.runs.load import load
 from distsim.runs.options import Options, Placement, require_known
 from distsim.runs.progress import progress_bar
 from distsim.runs.result import Result
-from distsim.runs.runner import Runner
-from distsim.runs.starting import closing_on_error, new_runner, resumed_runner
+from distsim.runs.running.new_run import closing_on_error, new_runner, resumed_runner
+from distsim.runs.running.runner import Runner
+from distsim.runs.storage import files
+from distsim.runs.storage.checkpoint import checkpoints_in
 
 _log = logging.getLogger("distsim")
 

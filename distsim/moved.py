@@ -1,0 +1,18 @@
+"""Pickles name a class by its module. These are the modules that a release had under other names."""
+
+import importlib
+import sys
+
+_NOW = {
+    "distsim.interface.frozen": "distsim.objects.frozen",
+    "distsim.interface.pickling": "distsim.objects.pickling",
+    "distsim.runs.check": "distsim.runs.checking.check",
+    "distsim.runs.run": "distsim.runs.running.complete",
+    "distsim.runs.runner": "distsim.runs.running.runner",
+    "distsim.runs.simulation": "distsim.runs.running.simulation",
+    "distsim.runs.sweep": "distsim.runs.sweeps.sweep",
+}
+
+
+def keep_old_names() -> None:
+    sys.modules.update({old: importlib.import_module(new) for old, new in _NOW.items()})

@@ -1,0 +1,1 @@
+"""A model's Python objects as data: frozen, hashed and pickled."""

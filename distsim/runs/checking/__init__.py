@@ -1,0 +1,1 @@
+"""Tests whether a model repeats and obeys the speed of light."""

@@ -1,0 +1,1 @@
+"""Carries one run from its start, or a checkpoint, to its end."""
