@@ -1,4 +1,4 @@
-"""Pickles name a class by its module. These are the modules that a release had under other names."""
+"""Pickles name a class by its module. These modules had other names in a release."""
 
 import importlib
 import sys

@@ -81,7 +81,7 @@ def test_moving_the_cuts_every_turn_matches_the_oracle(model, workers, seed):
 @pytest.mark.parametrize("boundary", ["reflect", "wrap"])
 @pytest.mark.parametrize(("c", "sight"), [(1.0, 1.5), (3.0, 2.5)])
 def test_a_crowd_matches_the_oracle(boundary, c, sight):
-    """Enough players that shortlists are narrowed, and that buffers overflow."""
+    """Enough players that neighbour lists are narrowed, and that buffers overflow."""
     size = (17, 4, 3)
     positions = np.random.default_rng(0).uniform(0, size, (400, 3)).tolist()
     model = Society(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.commands.queue import Post, envelope
+from distsim.engine.commands.queue import CommandQueue, envelope
 from distsim.engine.exchange import Exchange, Parcel
 from distsim.engine.execution.bindings import Bindings
 from distsim.engine.execution.compiled import Compiled
-from distsim.engine.execution.cursor import Stage, start_mechanisms
+from distsim.engine.execution.cursor import Cursor, start_mechanisms
 from distsim.engine.execution.interpreted import Interpreted
 from distsim.engine.execution.tally import Tally, add_everyone, start_tally
 from distsim.engine.plan import Plan
@@ -48,23 +48,23 @@ class Chunk:
         plan, bindings = blueprint.plan, blueprint.bindings
         self._plan = plan
         self._history = history = History(plan.space, plan.schema)
-        self._post = Post(blueprint.seed, bindings.content_words if bindings else 0)
-        self._stage = stage = Stage(plan, blueprint.seed, history, self._post)
+        self._queue = CommandQueue(blueprint.seed, bindings.content_words if bindings else 0)
+        self._stage = cursor = Cursor(plan, blueprint.seed, history, self._queue)
         self._tally = tally = Tally(plan, history)
         self._program = (
-            Compiled(plan, stage, tally, bindings)
+            Compiled(plan, cursor, tally, bindings)
             if bindings
-            else Interpreted(plan, stage, tally, {})
+            else Interpreted(plan, cursor, tally, {})
         )
         self._program.globals = plan.model.globals({}, writable=False)
-        exchange = Exchange(index, plan.code, history, self._post)
+        exchange = Exchange(index, plan.code, history, self._queue)
         self.collect, self.receive = exchange.collect, exchange.receive
 
     def turn(self, orders: bytes | None) -> Census:
         """Run one turn. `orders` packs this turn's globals and the commands that people sent."""
         globals, interventions = self._plan.code.unpack(orders) if orders else (None, [])
         self._stage.fit()
-        self._stage.tidy()
+        self._stage.defragment()
         self._update_globals(globals)
         self._count_dilation()
         self._run_mechanisms(interventions)
@@ -84,24 +84,24 @@ class Chunk:
             history.rich[history.slot(history.depth)] = history.rich[history.newest]
 
     def _run_mechanisms(self, interventions: list[tuple[int, int, Any]]) -> None:
-        history, stage = self._history, self._stage
+        history, cursor = self._history, self._stage
         for sender, target, boxed in interventions:
             if self.has_player(sender):
-                self._post.send_boxed(history, history.roster.row_of(sender), target, boxed)
-        start_mechanisms(stage)
+                self._queue.send_boxed(history, history.roster.row_of(sender), target, boxed)
+        start_mechanisms(cursor)
         self._program.act()
-        if stage.births:
-            history.roster.own(history.admit_newborns(stage.take_newborns()))
+        if cursor.births:
+            history.roster.own(history.admit_newborns(cursor.take_newborns()))
 
     def _apply_commands(self) -> None:
-        if self._post.sort_arrivals(self._history):
+        if self._queue.sort_arrivals(self._history):
             self._stage.place = -1
             self._program.apply()
-        self._post.forget_dropped()
+        self._queue.forget_dropped()
 
     def _move(self) -> None:
         if motion.move(self._history):
-            motion.forget_the_long_dead(self._history)
+            motion.free_dead_rows(self._history)
 
     def census(self) -> Census:
         """The number of living players, and their tally."""
@@ -118,12 +118,12 @@ class Chunk:
         if parcel is not None:
             _, players, envelopes, boxed = parcel.open(self._plan.code)
             self._history.roster.own(self._history.admit(players))
-            self._post.accept(self._history, envelopes, boxed)
+            self._queue.accept(self._history, envelopes, boxed)
 
     def dump(self) -> Parcel:
         """Everything that the chunk owns."""
         history, envelopes = self._history, self._awaited()
-        owned, boxed = history.roster.owned, self._post.boxed_in(envelopes)
+        owned, boxed = history.roster.owned, self._queue.boxed_in(envelopes)
         batches = history.read(owned[:0]), history.read(owned, history.depth)
         return Parcel.of(self._plan.code, *batches, envelopes, boxed)
 
@@ -150,22 +150,22 @@ class Chunk:
 
     def command_counts(self) -> tuple[int, int, int]:
         """The commands sent here, applied here, and in flight to a living player here."""
-        return self._post.sent, self._post.applied, len(self._awaited())
+        return self._queue.sent, self._queue.applied, len(self._awaited())
 
     def workload(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """A sample of positions, and the share of last turn's work that each stands for."""
-        lineup, count = self._stage.lineup, self._stage.lineup.count
+        z_order, count = self._stage.z_order, self._stage.z_order.count
         if not count:
             return np.empty((0, 3)), np.empty(0)
         starts = np.arange(0, count, -(-count // _SAMPLES))
-        work = np.add.reduceat(self._stage.lookout.work[:count], starts)
-        return self._newest("position")[lineup.rows[starts]], work / work.sum()
+        work = np.add.reduceat(self._stage.finder.work[:count], starts)
+        return self._newest("position")[z_order.rows[starts]], work / work.sum()
 
     def _newest(self, name: str) -> NDArray[Any]:
         return header.column(self._history.records[self._history.newest], name)
 
     def _awaited(self) -> NDArray[np.int64]:
-        flying = self._post.flying[: self._post.count]
+        flying = self._queue.flying[: self._queue.count]
         rows = self._history.roster.rows_of(envelope.column(flying, "target"))
         return flying[(rows >= 0) & (self._newest("alive")[rows] != 0)]
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.commands.queue import Post, envelope
+from distsim.engine.commands.queue import CommandQueue, envelope
 from distsim.engine.state.history import BOX, History
 from distsim.engine.state.records import Batch, header, join
 from distsim.native import Rows, kernel
@@ -57,8 +57,8 @@ class Parcel:
 class Exchange:
     """One chunk's side of the barriers."""
 
-    def __init__(self, index: int, code: Code, history: History, post: Post) -> None:
-        self._index, self._code, self._history, self._post = index, code, history, post
+    def __init__(self, index: int, code: Code, history: History, queue: CommandQueue) -> None:
+        self._index, self._code, self._history, self._queue = index, code, history, queue
         self._layout: Layout | None = None  # Set while parcels are awaited.
         self._ghosts = _NOBODY
 
@@ -85,14 +85,14 @@ class Exchange:
             envelopes = leaving[offers.get(chunk, _NOBODY)]
             batches = history.read(newest), history.read(whole, history.depth)
             parcels[chunk] = Parcel.of(
-                self._code, *batches, envelopes, self._post.boxed_in(envelopes)
+                self._code, *batches, envelopes, self._queue.boxed_in(envelopes)
             )
         return parcels
 
     def _offers(self, layout: Layout) -> tuple[NDArray[np.int64], dict[int, NDArray[np.int64]]]:
         """Take out the commands for players owned elsewhere, and say who is offered which."""
         roster = self._history.roster
-        if not len(leaving := self._post.take_strays(roster)):
+        if not len(leaving := self._queue.take_outgoing(roster)):
             return leaving, {}
         rows = roster.rows_of(envelope.column(leaving, "target"))
         # A ghost's newest record here is a turn old, and the target has moved less than c since.
@@ -126,7 +126,7 @@ class Exchange:
             )
         roster.own(np.concatenate(arrivals))
         for _, _, envelopes, boxed in opened:
-            self._post.accept(history, envelopes, boxed)
+            self._queue.accept(history, envelopes, boxed)
 
     def _positions(self, rows: NDArray[np.int64], lag: int) -> NDArray[np.float64]:
         records = self._history.records[self._history.slot(lag)]

@@ -24,10 +24,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 
-_COMPILED_SOURCES = (
-    "vec.py",
-    *(f"{p}/**/*.py" for p in ("native", "spacetime", "objects", "interface", "engine")),
-)
+_COMPILED_FOLDERS = ("native", "spacetime", "objects", "interface", "engine")
+_COMPILED_SOURCES = ("vec.py", *(f"{folder}/**/*.py" for folder in _COMPILED_FOLDERS))
 _loaded: dict[str, Any] = {}
 _announced: set[str] = set()
 

@@ -20,7 +20,7 @@ _REASONS = {  # What Numba says, and what that means here.
     r"yield in a closure": "compiled code has no generator expressions; use a list or a loop",
     r"Cannot capture the non-constant": "a compiled lambda cannot use local variables; use a loop",
     r"Cannot cast Seen\S* to int64": "a player stands where its id is needed; write other.id",
-    r"Unknown attribute '_post'": "send needs a command, made with brackets: Name(...)",
+    r"Unknown attribute '_send'": "send needs a command, made with brackets: Name(...)",
     r"Cannot resolve setattr: \(Me\S*\)\.(\w+)": r"the player has no typed field '\1'",
     r"Unknown attribute '(\w+)' of type (?:Me|Seen)#": r"the player has no field '\1'",
     r"Cannot cast array.* to Vec|array\(Vec\)|norm\(Vec\)|'dist'|linear algebra": _VECTORS,

@@ -40,7 +40,7 @@ _CONTENT, _GROUP = Envelope.words, Record.offsets["group"]
 envelope = Schema(Field(name, kind) for name, kind in Envelope.__annotations__.items())
 
 
-class Post(Struct):
+class CommandQueue(Struct):
     seed: int
     width: int
     room: int  # One more envelope is allocated, to take the writes that do not fit.
@@ -62,7 +62,7 @@ class Post(Struct):
         self.make_room(1)
 
     def reserve(self, sender: Record, target: int, kind: int) -> Envelope:
-        """Address a new envelope. If `count` then exceeds `room`, it is lost: see `Stage`."""
+        """Address a new envelope. If `count` then exceeds `room`, it is lost: see `Cursor`."""
         new = self.flying[min(self.count, self.room)]
         self.count += 1
         new.target, new.kind, new.sender, new.time = target, kind, sender.id, sender.time
@@ -110,9 +110,9 @@ class Post(Struct):
         """The objects that these envelopes need with them when they leave this chunk."""
         return [self.boxes[handle] for handle in _handles_in(envelopes)]
 
-    def take_strays(self, roster: Roster) -> NDArray[np.int64]:
+    def take_outgoing(self, roster: Roster) -> NDArray[np.int64]:
         """Remove and return the envelopes whose targets this chunk does not own."""
-        return self.arrived[: _set_strays_aside(self, roster)].copy()
+        return self.arrived[: _set_outgoing_aside(self, roster)].copy()
 
     def accept(self, history: History, offered: NDArray[np.int64], boxed: list[Any]) -> None:
         """Keep those of the offered commands whose target this chunk owns."""
@@ -138,13 +138,13 @@ def _handles_in(envelopes: NDArray[np.int64]) -> list[int]:
 
 
 @kernel
-def _send_boxed(post: Post, history: History, row: int, target: int, handle: int) -> None:
-    words_of(post.reserve(history.record(row, 0), target, BOXED))[_CONTENT] = handle
+def _send_boxed(queue: CommandQueue, history: History, row: int, target: int, handle: int) -> None:
+    words_of(queue.reserve(history.record(row, 0), target, BOXED))[_CONTENT] = handle
 
 
 @inline
 def _is_awaited(history: History, command: Envelope) -> bool:
-    """Whether the target lives here. The row of a dead one may have gone to another player."""
+    """Whether the target is alive and owned here. A dead target's row may have been reused."""
     if command.row < 0 or not history.roster.mine[command.row]:
         return False
     target = history.draft(command.row)
@@ -162,61 +162,64 @@ def _turns_to_wait(history: History, command: Envelope) -> int:
 
 
 @inline
-def _find_targets(post: Post, history: History) -> None:
+def _find_targets(queue: CommandQueue, history: History) -> None:
     """Give this turn's commands, which come last, the rows of their targets."""
-    roster, i = history.roster, post.count - 1
-    while i >= 0 and post.flying[i].time == history.time:
-        command = post.flying[i]
+    roster, i = history.roster, queue.count - 1
+    while i >= 0 and queue.flying[i].time == history.time:
+        command = queue.flying[i]
         row = roster.row_of(command.target)
         command.row = row if row >= 0 and roster.mine[row] else -1
-        command.wake = history.time + (command.row < 0)  # By then an owner has it, or nobody does.
-        post.sent, i = post.sent + 1, i - 1
+        command.wake = history.time + (command.row < 0)  # Wait for the barrier to route it.
+        queue.sent, i = queue.sent + 1, i - 1
 
 
 @inline
-def _arrive(post: Post, command: Envelope, now: int) -> None:
-    place, occasion = post.arrived_count, mix(mix(mix(post.seed, -1), command.time), command.target)
-    copy_words(post.arrived[place], command, post.width)
-    post.ranks[place] = -1 if command.time == now else command.time
-    post.shuffles[place] = mix(occasion, command.sender)
-    post.arrived_count += 1
+def _arrive(queue: CommandQueue, command: Envelope, now: int) -> None:
+    place, occasion = (
+        queue.arrived_count,
+        mix(mix(mix(queue.seed, -1), command.time), command.target),
+    )
+    copy_words(queue.arrived[place], command, queue.width)
+    queue.ranks[place] = -1 if command.time == now else command.time
+    queue.shuffles[place] = mix(occasion, command.sender)
+    queue.arrived_count += 1
 
 
 @kernel
-def _separate(post: Post, history: History) -> None:
-    _find_targets(post, history)
+def _separate(queue: CommandQueue, history: History) -> None:
+    _find_targets(queue, history)
     kept, now = 0, history.time
-    for i in range(post.count):
-        soon = post.flying[min(i + 8, post.count - 1)]
+    for i in range(queue.count):
+        soon = queue.flying[min(i + 8, queue.count - 1)]
         if soon.wake <= now and soon.row >= 0:
             prefetch(history.draft(soon.row), 0)
             prefetch(history.draft(soon.row), _GROUP)
-        command = post.flying[i]
+        command = queue.flying[i]
         if command.wake <= now:
             if not _is_awaited(history, command):
                 continue
             command.wake = now + _turns_to_wait(history, command)
             if command.wake == now:
-                _arrive(post, command, now)
+                _arrive(queue, command, now)
                 continue
         if kept != i:
-            copy_words(post.flying[kept], command, post.width)
+            copy_words(queue.flying[kept], command, queue.width)
         kept += 1
-    post.count = kept
+    queue.count = kept
 
 
 @kernel
-def _set_strays_aside(post: Post, roster: Roster) -> int:
+def _set_outgoing_aside(queue: CommandQueue, roster: Roster) -> int:
     """Move them to `arrived`, which is idle between turns, and count them."""
-    kept = strays = 0
-    for i in range(post.count):
-        command = post.flying[i]
+    kept = outgoing = 0
+    for i in range(queue.count):
+        command = queue.flying[i]
         if command.row < 0 or not roster.mine[command.row]:
-            copy_words(post.arrived[strays], command, post.width)
-            strays += 1
+            copy_words(queue.arrived[outgoing], command, queue.width)
+            outgoing += 1
         else:
-            if strays:
-                copy_words(post.flying[kept], command, post.width)
+            if outgoing:
+                copy_words(queue.flying[kept], command, queue.width)
             kept += 1
-    post.count = kept
-    return strays
+    queue.count = kept
+    return outgoing

@@ -9,7 +9,7 @@ from distsim.engine.commands.queue import Envelope
 from distsim.engine.execution import cursor as steps
 from distsim.engine.execution import tally as tallies
 from distsim.engine.execution.compiled_view import view_members
-from distsim.engine.execution.cursor import Stage
+from distsim.engine.execution.cursor import Cursor
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Schema
 from distsim.errors import InputError
@@ -34,15 +34,15 @@ from distsim.native.translate import Translator, argument, define
 from distsim.objects.code import Code
 
 _LOOPS = """
-def loops(loop, model, stage, tally):
+def loops(loop, model, cursor, tally):
     if loop == 0:
-        turn = recast(stage, TURN)
-        while steps.next_player(stage):
-            me = recast(stage.me, ME)
+        turn = recast(cursor, TURN)
+        while steps.next_player(cursor):
+            me = recast(cursor.me, ME)
 {mechanisms}
     elif loop == 1:
-        while steps.next_command(stage):
-            me, kind = recast(stage.me, ME), stage.command.kind
+        while steps.next_command(cursor):
+            me, kind = recast(cursor.me, ME), cursor.command.kind
 {commands}
             return True
     else:
@@ -54,14 +54,14 @@ def loops(loop, model, stage, tally):
     return False
 """
 _MECHANISM = """
-            if steps.begin_mechanism(stage, {number}, {stream}, {is_dilated}):
+            if steps.begin_mechanism(cursor, {number}, {stream}, {is_dilated}):
                 model.{name}(me, turn)
-                require(steps.all_lawful(stage))
+                require(steps.all_valid(cursor))
 """
 _COMMAND = """
             if kind == {kind}:
-                recast(stage.command, ARRIVED_{kind}).apply(me, recast(stage.command, SENT))
-                require(steps.all_lawful(stage))
+                recast(cursor.command, ARRIVED_{kind}).apply(me, recast(cursor.command, SENT))
+                require(steps.all_valid(cursor))
                 continue
 """
 _MEASURE = """
@@ -70,8 +70,8 @@ _MEASURE = """
 
 
 @inline
-def require(lawful: bool) -> None:
-    if not lawful:
+def require(valid: bool) -> None:
+    if not valid:
         raise ValueError("a NaN, or a speed at or above c")
 
 
@@ -148,7 +148,7 @@ class Bindings:
         loops = define(
             source, self._key, steps=steps, tallies=tallies, require=require, recast=recast, **names
         )
-        signature = (numba_type(int), model, Stage.shape, tallies.Tally.shape)
+        signature = (numba_type(int), model, Cursor.shape, tallies.Tally.shape)
         return translator.compile(plan.name, loops, signature)
 
     def _struct(self, name: str, schema: Schema, writable: tuple[str, ...] = ()) -> StructType:
@@ -156,29 +156,29 @@ class Bindings:
         return StructType(f"{name}#{self._key}", fields, schema.offsets, writable)
 
     def _turn(self, seen: StructType, me: StructType) -> StructType:
-        fields, offsets = _subset(Stage.shape, "time", "random", "globals")
+        fields, offsets = _subset(Cursor.shape, "time", "random", "globals")
         fields["globals"] = self._struct("Globals", self._plan.globals)
         turn = StructType(f"Turn#{self._key}", fields, offsets)
-        view_fields = {"stage": Stage.shape, "radius": numba_type(float)}
+        view_fields = {"cursor": Cursor.shape, "radius": numba_type(float)}
         view = SequenceType(f"View#{self._key}", view_fields, seen)
         set_members(view, inlined_members(view_members(view, seen)))
-        stage_type = Stage.shape
+        cursor_type = Cursor.shape
 
         def get_view(self: Any) -> Any:
-            return bundle(view, (recast(self, stage_type), math.inf))
+            return bundle(view, (recast(self, cursor_type), math.inf))
 
         def send(self: Any, to: int, command: Any) -> None:
-            command._post(recast(self, stage_type), to)
+            command._send(recast(self, cursor_type), to)
 
         inherited = [VELOCITY, *self._plan.model.player._fields.values()]
         spawn = self._with_fields(
             "spawn(_turn, {})",
             inherited,
-            "_child = _recast(_recast(_turn, _STAGE).conceive(), _ME)",
+            "_child = _recast(_recast(_turn, _CURSOR).add_child(), _ME)",
             *(f"_child.{field.name} = {field.name}" for field in inherited),
             "return _child.id",
             _recast=recast,
-            _STAGE=stage_type,
+            _CURSOR=cursor_type,
             _ME=me,
         )
         members = {"view": property(get_view), "send": send, "spawn": spawn}
@@ -192,12 +192,12 @@ class Bindings:
         content = self._struct(f"{name}.content", schema, tuple(schema.fields))
         value = BundleType(f"{name}#{self._key}", content.fields)
         lines = [
-            "def _post(self, stage, to):",
-            f"content = recast(stage.post.reserve(stage.me, to, {kind}), CONTENT)",
+            "def _send(self, cursor, to):",
+            f"content = recast(cursor.queue.reserve(cursor.me, to, {kind}), CONTENT)",
             *(f"content.{field} = self.{field}" for field in schema.fields),
         ]
-        post = define("\n    ".join(lines), self._key, recast=recast, CONTENT=content)
-        set_members(value, inlined_members({"_post": post}))
+        send = define("\n    ".join(lines), self._key, recast=recast, CONTENT=content)
+        set_members(value, inlined_members({"_send": send}))
         values = "".join(f"{field}, " for field in schema.fields)
         fields, body = list(schema.fields.values()), f"return _bundle(_VALUE, ({values}))"
         self._translator.replace(

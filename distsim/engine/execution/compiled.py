@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from distsim.engine.execution.bindings import Bindings
-from distsim.engine.execution.cursor import Stage, next_player
+from distsim.engine.execution.cursor import Cursor, next_player
 from distsim.engine.execution.interpreted import Interpreted
 from distsim.engine.execution.tally import Tally
 from distsim.engine.plan import Plan
@@ -20,14 +20,14 @@ ACT, APPLY, MEASURE = range(3)
 class Compiled(Interpreted):
     """The loops of `Interpreted`, as machine code."""
 
-    def __init__(self, plan: Plan, stage: Stage, tally: Tally, bindings: Bindings) -> None:
-        super().__init__(plan, stage, tally, bindings.kinds)
+    def __init__(self, plan: Plan, cursor: Cursor, tally: Tally, bindings: Bindings) -> None:
+        super().__init__(plan, cursor, tally, bindings.kinds)
         self._entry, self._parameters = bindings.compile(), bindings.parameter_values
 
     def act(self) -> None:
         self._loop(ACT, self._replay_player)
-        while self.stage.is_out_of_room():
-            self.stage.retake()
+        while self.cursor.is_out_of_room():
+            self.cursor.redo_player()
             self._loop(ACT, self._replay_player)
 
     def apply(self) -> None:
@@ -39,11 +39,11 @@ class Compiled(Interpreted):
 
     def _loop(self, loop: int, replay: Callable[[], tuple[str, int]]) -> Any:
         try:
-            return self._entry(loop, self._parameters, self.stage, self.tally)
+            return self._entry(loop, self._parameters, self.cursor, self.tally)
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
         label, row = replay()
-        history = self.stage.history
+        history = self.cursor.history
         player = history.roster.ids[history.roster.rows == row][0]
         raise ModelError(
             f"{label} failed for player {player} at turn {history.time}, "
@@ -51,16 +51,16 @@ class Compiled(Interpreted):
         )
 
     def _replay_player(self) -> tuple[str, int]:
-        label = self.plan.mechanisms[self.stage.mechanism].label
-        self.stage.retake()
-        next_player(self.stage)
+        label = self.plan.mechanisms[self.cursor.mechanism].label
+        self.cursor.redo_player()
+        next_player(self.cursor)
         self.act_once()
-        return label, self.stage.row
+        return label, self.cursor.row
 
     def _replay_command(self) -> tuple[str, int]:
-        history = self.stage.history
-        history.records[history.slot(history.depth), self.stage.row] = self.stage.backup[0]
-        return self.apply_once(), self.stage.row
+        history = self.cursor.history
+        history.records[history.slot(history.depth), self.cursor.row] = self.cursor.backup[0]
+        return self.apply_once(), self.cursor.row
 
     def _replay_measures(self) -> tuple[str, int]:
         self.measure_once()

@@ -1,4 +1,4 @@
-"""`turn.view` for compiled code: a stage and a radius, with these members."""
+"""`turn.view` for compiled code: a cursor and a radius, with these members."""
 
 import math
 from typing import Any
@@ -14,21 +14,21 @@ def view_members(view_type: Any, seen_type: Any) -> dict[str, Any]:
 
     class Members:
         def _open(self: Any) -> None:
-            stage = self.stage
-            if not stage.looked:
-                call_at(stage.look, stage.lookout, stage.place)
-                stage.looked = True
+            cursor = self.cursor
+            if not cursor.looked:
+                call_at(cursor.look, cursor.finder, cursor.place)
+                cursor.looked = True
 
         def _next(self: Any, i: int) -> int:
-            count = self.stage.lookout.count
+            count = self.cursor.finder.count
             if self.radius != math.inf:
                 while i < count and not self._is_near(self._at(i)):
                     i += 1
             return i if i < count else -1
 
         def _at(self: Any, i: int) -> Any:
-            lookout = self.stage.lookout
-            return recast(lookout.history.records[lookout.seen_index(i)], seen_type)
+            finder = self.cursor.finder
+            return recast(finder.history.records[finder.seen_index(i)], seen_type)
 
         def _is_near(self: Any, other: Any) -> bool:
             return self.offset(other).length() <= self.radius
@@ -36,7 +36,7 @@ def view_members(view_type: Any, seen_type: Any) -> dict[str, Any]:
         def __len__(self: Any) -> int:
             self._open()
             if self.radius == math.inf:
-                return self.stage.lookout.count
+                return self.cursor.finder.count
             count = 0
             for _ in self:
                 count += 1
@@ -55,19 +55,19 @@ def view_members(view_type: Any, seen_type: Any) -> dict[str, Any]:
             return self._at(i)
 
         def get(self: Any, id: int) -> Any:
-            history = self.stage.history
-            index = seen_record(history, self.stage.row, id)
+            history = self.cursor.history
+            index = seen_record(history, self.cursor.row, id)
             if index == UNSEEN:
                 return None
             other = recast(history.records[index], seen_type)
             return other if self._is_near(other) else None
 
         def offset(self: Any, other: Any) -> Vec:
-            return self.stage.history.space.offset(self.stage.me.position, other.position)
+            return self.cursor.history.space.offset(self.cursor.me.position, other.position)
 
         def within(self: Any, radius: float) -> Any:
             return bundle(
-                view_type, (self.stage, radius if not radius > self.radius else self.radius)
+                view_type, (self.cursor, radius if not radius > self.radius else self.radius)
             )
 
     return dict(vars(Members))

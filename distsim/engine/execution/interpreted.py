@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from distsim.engine.commands.queue import BOXED, Envelope, envelope
 from distsim.engine.execution.cursor import (
-    Stage,
-    all_lawful,
+    Cursor,
+    add_child,
+    all_valid,
     begin_mechanism,
-    conceive,
     next_command,
     next_player,
 )
@@ -46,10 +46,10 @@ class Turn:
     """`turn` for uncompiled code."""
 
     def __init__(self, program: "Interpreted", me: Any) -> None:
-        stage = program.stage
+        cursor = program.cursor
         self._program, self._me = program, me
         self._view: View | None = None
-        self.time, self.random, self.globals = stage.time, stage.random, program.globals
+        self.time, self.random, self.globals = cursor.time, cursor.random, program.globals
 
     @property
     def view(self) -> View:
@@ -61,31 +61,31 @@ class Turn:
     def send(self, to: int, command: Command) -> None:
         if isinstance(to, Player):
             raise TypeError("send takes a player's id; write other.id")
-        stage = self._program.stage
-        stage.post.send_boxed(stage.history, stage.row, operator.index(to), box(command))
+        cursor = self._program.cursor
+        cursor.queue.send_boxed(cursor.history, cursor.row, operator.index(to), box(command))
 
     def spawn(self, **fields: Any) -> int:
-        stage, plan = self._program.stage, self._program.plan
+        cursor, plan = self._program.cursor, self._program.plan
         known = {"velocity": VELOCITY, **plan.model.player._fields}
         given = fill(plan.model.player, known, fields)
         values = {name: coerce(known[name], value) for name, value in given.items()}
         rich = tuple(freeze(values[name]) for name in plan.schema.rich)
-        stage.make_nursery_room(1)
-        plan.schema.write(stage.nursery[stage.births], values)
+        cursor.make_newborn_room(1)
+        plan.schema.write(cursor.newborns[cursor.births], values)
         if rich:
-            stage.rich_nursery.append(rich)
-        return conceive(stage)
+            cursor.rich_newborns.append(rich)
+        return add_child(cursor)
 
 
 class Interpreted:
     """The three loops that run a model's own code: `act`, `apply` and `measure`."""
 
-    def __init__(self, plan: Plan, stage: Stage, tally: Tally, kinds: dict[int, Any]) -> None:
-        self.plan, self.stage, self.tally, self._kinds = plan, stage, tally, kinds
+    def __init__(self, plan: Plan, cursor: Cursor, tally: Tally, kinds: dict[int, Any]) -> None:
+        self.plan, self.cursor, self.tally, self._kinds = plan, cursor, tally, kinds
         self.globals: Globals | None = None
         self._proxies, self._measures = Proxies(plan), Store(tally.measures, None)
-        self._history = stage.history
-        self._store, self._capacity = Store(stage.history.records, stage.history.rich), -1
+        self._history = cursor.history
+        self._store, self._capacity = Store(cursor.history.records, cursor.history.rich), -1
 
     @property
     def store(self) -> Store:
@@ -95,29 +95,27 @@ class Interpreted:
         return self._store
 
     def everyone(self) -> list[Any]:
-        lookout, store, seen = self.stage.lookout, self.store, self._proxies.seen
-        look(lookout, self.stage.place)
-        return [
-            seen(store, i) for i in lookout.entries.take(lookout.seen[: lookout.count]).tolist()
-        ]
+        finder, store, seen = self.cursor.finder, self.store, self._proxies.seen
+        look(finder, self.cursor.place)
+        return [seen(store, i) for i in finder.entries.take(finder.seen[: finder.count]).tolist()]
 
     def one(self, id: int) -> Any:
-        index = seen_record(self.stage.history, self.stage.row, operator.index(id))
+        index = seen_record(self.cursor.history, self.cursor.row, operator.index(id))
         return None if index == UNSEEN else self._proxies.seen(self.store, index)
 
     def act(self) -> None:
         """Run every player's mechanisms."""
-        while next_player(self.stage):
+        while next_player(self.cursor):
             self.act_once()
 
     def act_once(self) -> None:
         me = self._me()
         turn, label = Turn(self, me), ""
         for number, mechanism in enumerate(self.plan.mechanisms):
-            if begin_mechanism(self.stage, number, mechanism.stream, mechanism.is_dilated):
+            if begin_mechanism(self.cursor, number, mechanism.stream, mechanism.is_dilated):
                 label = mechanism.label
                 self._run(label, me, mechanism.function, self.plan.model, me, turn)
-                self._vet(label, me)
+                self._validate(label, me)
         if me._thawed:
             self._run(label, me, commit, me)
 
@@ -125,8 +123,8 @@ class Interpreted:
         """Apply every command that has arrived."""
         targets: dict[int, Any] = {}  # Freezing once for each target keeps a busy inbox linear.
         labels = {}
-        while next_command(self.stage):
-            row = self.stage.row
+        while next_command(self.cursor):
+            row = self.cursor.row
             if row not in targets:
                 targets[row] = self._me()
             labels[row] = self.apply_once(targets[row])
@@ -135,14 +133,14 @@ class Interpreted:
 
     def apply_once(self, me: Any = None) -> str:
         """Apply the present command, and return its name."""
-        post, me = self.stage.post, me or self._me()
-        words = post.arrived[post.order[self.stage.place]]
+        queue, me = self.cursor.queue, me or self._me()
+        words = queue.arrived[queue.order[self.cursor.place]]
         x, y, z = words[_ORIGIN : _ORIGIN + 3].view(np.float64).tolist()
         sent = Sent(int(words[_SENDER]), int(words[_TIME]), (int(x), int(y), int(z)))
         command = self._unpack(words)
         label = f"{type(command).__name__}.apply"
         self._run(label, me, command.apply, me, sent)
-        self._vet(label, me)
+        self._validate(label, me)
         return label
 
     def measure(self) -> None:
@@ -166,11 +164,11 @@ class Interpreted:
         return value
 
     def _me(self) -> Any:
-        return self._proxies.me(self.store, self.stage.index)
+        return self._proxies.me(self.store, self.cursor.index)
 
     def _unpack(self, words: NDArray[np.int64]) -> Command:
         if words[_KIND] == BOXED:
-            kind, values = self.stage.post.boxes.pop(int(words[Envelope.words]))
+            kind, values = self.cursor.queue.boxes.pop(int(words[Envelope.words]))
             fields = dict(zip(kind._fields, map(thaw, values), strict=True))
         else:
             kind = self._kinds[int(words[_KIND])]
@@ -185,12 +183,12 @@ class Interpreted:
         except (Exception, SystemExit) as error:
             raise blame(label, f"for player {me.id} at turn {me.time}", error) from None
 
-    def _vet(self, label: str, me: Any) -> None:
-        stage, c = self.stage, self.plan.space.c
-        if all_lawful(stage):
+    def _validate(self, label: str, me: Any) -> None:
+        cursor, c = self.cursor, self.plan.space.c
+        if all_valid(cursor):
             return
-        draft = stage.history.records.reshape(-1, stage.history.width)[me._index]
-        children = stage.nursery[stage.births_before : stage.births]
+        draft = cursor.history.records.reshape(-1, cursor.history.width)[me._index]
+        children = cursor.newborns[cursor.births_before : cursor.births]
         for number, record in enumerate([draft, *children]):
             who = f"a child of player {me.id}" if number else f"player {me.id}"
             values = self.plan.schema.read(record)

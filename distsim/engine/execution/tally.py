@@ -86,16 +86,16 @@ def _add(sums: Ints, first: int, word: int, is_float: bool) -> None:
 @kernel
 def add_player(tally: Tally) -> bool:
     """Add the present player and its measures. False if a measure is NaN."""
-    sums, words, is_float, lawful = tally.sums, tally.column_words, tally.is_float, True
+    sums, words, is_float, valid = tally.sums, tally.column_words, tally.is_float, True
     fields, measures = words_of(tally.me), words_of(tally.measures[0])
     for column in range(tally.field_count):
         _add(sums, column * _ROW, fields[words[column]], is_float[column])
     for column in range(tally.field_count, tally.column_count):
         word = measures[words[column]]
-        lawful &= not is_float[column] or word & _MAGNITUDE <= 0x7FF << 52
+        valid &= not is_float[column] or word & _MAGNITUDE <= 0x7FF << 52
         _add(sums, column * _ROW, word, is_float[column])
     tally.count += 1
-    return lawful
+    return valid
 
 
 @kernel

@@ -30,7 +30,7 @@ class History(Struct):
     least_delay: int
     boxed_lags: int
     leeway: Singles  # By lag: how far a position may lie outside its box, on each axis.
-    least_last_step: float  # After a shorter step, the oldest record is seen by nobody.
+    least_last_step: float  # A player whose oldest step was shorter has its oldest record unseen.
     slack: float  # Widens a box by more than single-precision arithmetic can be off.
     capacity: int
     width: int
@@ -103,7 +103,7 @@ class History(Struct):
         return rows
 
     def admit_newborns(self, batch: Batch) -> NDArray[np.int64]:
-        """Give children drafts, after a past in which they are absent from every view."""
+        """Give children rows and drafts. Their earlier records are not alive, so are never seen."""
         unborn = Batch(batch.words.copy(), batch.rich)
         unborn.newest("alive")[:] = False
         rows = self.admit(unborn)
@@ -144,7 +144,10 @@ class History(Struct):
 
 
 def _leeway(space: Space, lags: int, least_delay: int) -> NDArray[np.float32]:
-    """A young record is seen only from nearby, so a box that is further from it will do."""
+    """By lag, how far a position may lie outside its player's box.
+
+    The light of a young record has not gone as far as `sight` yet, so the box can stop short of it.
+    """
     seen_from = np.full(lags, CUBE_DIAGONAL * space.group_edge)
     seen_from[least_delay:] = space.c * np.arange(least_delay, lags) if least_delay else math.inf
     spare = np.maximum(min(space.sight, max(space.size)) - seen_from, 0.0)

@@ -67,7 +67,7 @@ def move(history: History) -> bool:
     return any_dead
 
 
-def forget_the_long_dead(history: History) -> None:
+def free_dead_rows(history: History) -> None:
     """Free the rows that hold nothing but tombstones."""
     owned, newest = history.roster.owned, history.records[history.newest]
     dead = owned[header.column(newest, "alive")[owned] == 0]

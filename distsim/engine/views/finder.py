@@ -1,4 +1,4 @@
-"""Whole views, fast. The results are those of `sight.seen_record` for every player.
+"""Finds a whole view at once. The results are those of `sight.seen_record` for every player.
 
 As in the paper, the view is found once for a cube (algorithm 2) and then amended for the
 observer's group (algorithm 3). Last, it is cut to the observer's sight. All three read trails,
@@ -13,14 +13,14 @@ import numpy as np
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record
 from distsim.engine.views.group_filter import (
-    Company,
-    expect_question,
-    may_have_company,
-    note_everyone,
+    GroupFilter,
+    fill_filter,
+    may_share_group,
+    prefetch_group,
 )
-from distsim.engine.views.neighbour_list import Shortlist, focus, sift
+from distsim.engine.views.neighbour_list import NeighbourList, narrow_to_cell, select_near
 from distsim.engine.views.sight import delayed_lag, in_same_group, in_sight
-from distsim.engine.views.z_order import Lineup
+from distsim.engine.views.z_order import ZOrder
 from distsim.native import Floats, Indices, Ints, Singles, Struct, inline, kernel, native, prefetch
 from distsim.native.lanes import BLOCK, LANES, append_block, first_lane, floor, load, lower
 from distsim.spacetime.space import cube_of
@@ -33,18 +33,18 @@ _NO_GROUP, _NOTHING = -1, -2
 _ABSENT = np.float32(-1)
 
 
-class Lookout(Struct):
+class ViewFinder(Struct):
     history: History
-    lineup: Lineup
-    shortlist: Shortlist
-    company: Company
+    z_order: ZOrder
+    neighbours: NeighbourList
+    group_filter: GroupFilter
     scans: bool
     spans: Singles  # By lag: the largest squared span between cubes that light covers in time.
     slots: Ints  # By lag: the index of row 0's record.
     surely: float  # A squared distance between trails up to this is in sight; over `maybe`, not.
     maybe: float
     cube_key: int  # The cube that the entries are for.
-    entry_count: int  # An entry is the record seen of one shortlisted player.
+    entry_count: int  # An entry is the record seen of one player on the neighbour list.
     rows: Indices
     entry_of: Indices  # By row.
     lags: Indices  # As seen from the cube.
@@ -56,10 +56,14 @@ class Lookout(Struct):
     z: Singles
     count: int
     seen: Indices  # The view itself: the entries in sight.
-    work: Floats  # By place in line: the cost of the look, in about nanoseconds.
+    work: Floats  # By place in the Z-order: the cost of the look, in about nanoseconds.
 
-    def __init__(self, history: History, lineup: Lineup) -> None:
-        self.history, self.lineup, self.shortlist = history, lineup, Shortlist(history, lineup)
+    def __init__(self, history: History, z_order: ZOrder) -> None:
+        self.history, self.z_order, self.neighbours = (
+            history,
+            z_order,
+            NeighbourList(history, z_order),
+        )
         c, depth, room = history.space.c, history.depth, history.capacity + LANES
         self.scans = c == math.inf or (depth <= _DEEPEST_SCAN and c * depth < _EXACT_SPAN)
         spans = [_largest_span(c, lag) for lag in range(depth)] if self.scans else []
@@ -73,12 +77,12 @@ class Lookout(Struct):
         )
         self.x, self.y, self.z = np.zeros((3, room), np.float32)
         self.entries, self.work = np.empty(room, np.int64), np.empty(room)
-        self.company = Company(history)
+        self.group_filter = GroupFilter(history)
 
     def forget(self) -> None:
-        """Start a new turn."""
+        """Drop what was found in the last turn."""
         self.cube_key = -1
-        self.shortlist.forget()
+        self.neighbours.forget()
         for lag in range(self.history.depth):
             self.slots[lag] = self.history.index(0, lag)
 
@@ -112,12 +116,12 @@ def _spans(trails: Singles, at: int, depth: int, cube: Vec, size: Vec, wraps: bo
 
 
 @inline
-def _scan_trails(lookout: Lookout, cube: Vec, wraps: bool) -> None:
+def _scan_trails(finder: ViewFinder, cube: Vec, wraps: bool) -> None:
     """`delayed_lag` for each entry, eight lags at a time. It may overshoot `depth`."""
-    history, spans, rows, lags = lookout.history, lookout.spans, lookout.rows, lookout.lags
+    history, spans, rows, lags = finder.history, finder.spans, finder.rows, finder.lags
     trails, size = history.trails, history.space.size
     depth, least = history.depth, history.least_delay
-    for entry in range(lookout.entry_count):
+    for entry in range(finder.entry_count):
         at, lag = rows[entry] * 3 * depth, least
         arrived = _spans(trails, at + lag, depth, cube, size, wraps) <= load(spans, lag)
         while lag + LANES < depth and not arrived:
@@ -127,12 +131,12 @@ def _scan_trails(lookout: Lookout, cube: Vec, wraps: bool) -> None:
 
 
 @native
-def _enter(lookout: Lookout, lags: Indices) -> None:
+def _enter(finder: ViewFinder, lags: Indices) -> None:
     """Make each entry its player's record of the given lag, or absent if that is too deep."""
-    history, slots, rows, entries = lookout.history, lookout.slots, lookout.rows, lookout.entries
+    history, slots, rows, entries = finder.history, finder.slots, finder.rows, finder.entries
     trails, depth, records = history.trails, history.depth, history.records
-    xs, ys, zs = lookout.x, lookout.y, lookout.z
-    for entry in range(lookout.entry_count):
+    xs, ys, zs = finder.x, finder.y, finder.z
+    for entry in range(finder.entry_count):
         row, lag = rows[entry], min(lags[entry], depth)
         at, index = row * 3 * depth + lag, slots[lag] + row
         x, y, z = trails[at], trails[at + depth], trails[at + 2 * depth]
@@ -143,40 +147,40 @@ def _enter(lookout: Lookout, lags: Indices) -> None:
 
 
 @inline
-def _observers_box(lookout: Lookout, place: int) -> tuple[Vec, Vec]:
+def _observers_box(finder: ViewFinder, place: int) -> tuple[Vec, Vec]:
     """The centre and half-widths of a box around this cube's observers, from `place` on."""
-    lineup, history = lookout.lineup, lookout.history
-    low = high = history.record(lineup.rows[place], 0).position
-    for later in range(place + 1, lineup.count):
-        if lineup.keys[later] != lineup.keys[place]:
+    z_order, history = finder.z_order, finder.history
+    low = high = history.record(z_order.rows[place], 0).position
+    for later in range(place + 1, z_order.count):
+        if z_order.keys[later] != z_order.keys[place]:
             break
-        at = history.record(lineup.rows[later], 0).position
+        at = history.record(z_order.rows[later], 0).position
         low = Vec(min(low.x, at.x), min(low.y, at.y), min(low.z, at.z))
         high = Vec(max(high.x, at.x), max(high.y, at.y), max(high.z, at.z))
     return (low + high) * 0.5, (high - low) * 0.5
 
 
 @native
-def _view_at_cube(lookout: Lookout, place: int, position: Vec) -> None:
-    history, shortlist, cube = lookout.history, lookout.shortlist, cube_of(position)
-    focus(shortlist, place, position)
-    centre, half = _observers_box(lookout, place)
-    sift(shortlist, centre, half)
-    lookout.cube_key, lookout.entry_count = lookout.lineup.keys[place], shortlist.near_count
-    listed, near, rows, entry_of = shortlist.rows, shortlist.near, lookout.rows, lookout.entry_of
+def _view_at_cube(finder: ViewFinder, place: int, position: Vec) -> None:
+    history, neighbours, cube = finder.history, finder.neighbours, cube_of(position)
+    narrow_to_cell(neighbours, place, position)
+    centre, half = _observers_box(finder, place)
+    select_near(neighbours, centre, half)
+    finder.cube_key, finder.entry_count = finder.z_order.keys[place], neighbours.near_count
+    listed, near, rows, entry_of = neighbours.rows, neighbours.near, finder.rows, finder.entry_of
     trails, stride = history.trails, 3 * history.depth
-    for entry in range(lookout.entry_count):
+    for entry in range(finder.entry_count):
         row = listed[near[entry]]
         rows[entry], entry_of[row] = row, entry
         prefetch(trails, row * stride + LANES)
-    if not lookout.scans:
-        for entry in range(lookout.entry_count):
-            lookout.lags[entry] = delayed_lag(history, rows[entry], cube)
+    if not finder.scans:
+        for entry in range(finder.entry_count):
+            finder.lags[entry] = delayed_lag(history, rows[entry], cube)
     elif history.space.wraps:  # Each call is compiled with its own constant.
-        _scan_trails(lookout, cube, True)
+        _scan_trails(finder, cube, True)
     else:
-        _scan_trails(lookout, cube, False)
-    lookout.work[place] += 6.0 * lookout.entry_count
+        _scan_trails(finder, cube, False)
+    finder.work[place] += 6.0 * finder.entry_count
 
 
 @inline
@@ -199,12 +203,12 @@ def _lag_in_group(history: History, row: int, observer: Record) -> int:
 
 
 @native
-def _view_at_group(lookout: Lookout, observer: Record) -> None:
-    history = lookout.history
-    for entry in range(lookout.entry_count):
-        lag = _lag_in_group(history, lookout.rows[entry], observer)
-        lookout.group_lags[entry] = lag if lag < history.least_delay else lookout.lags[entry]
-    _enter(lookout, lookout.group_lags)
+def _view_at_group(finder: ViewFinder, observer: Record) -> None:
+    history = finder.history
+    for entry in range(finder.entry_count):
+        lag = _lag_in_group(history, finder.rows[entry], observer)
+        finder.group_lags[entry] = lag if lag < history.least_delay else finder.lags[entry]
+    _enter(finder, finder.group_lags)
 
 
 @inline
@@ -214,24 +218,24 @@ def _apart(coordinates: Any, at: float, size: float, wraps: bool) -> Any:
 
 
 @native
-def _confirmed(lookout: Lookout, observer: Record, first: int, doubtful: int) -> int:
+def _confirmed(finder: ViewFinder, observer: Record, first: int, doubtful: int) -> int:
     """Those of the `doubtful` entries from `first` on whose records are in sight."""
-    history, confirmed = lookout.history, 0
+    history, confirmed = finder.history, 0
     while doubtful:
         lane = first_lane(doubtful)
         doubtful &= doubtful - 1
-        other = history.records[lookout.entries[first + lane]]
+        other = history.records[finder.entries[first + lane]]
         if in_sight(history.space, observer, other):
             confirmed |= 1 << lane
     return confirmed
 
 
 @inline
-def _cut_to_sight(lookout: Lookout, observer: Record, wraps: bool) -> None:
-    size, surely, maybe, count = lookout.history.space.size, lookout.surely, lookout.maybe, 0
-    xs, ys, zs, seen, at = lookout.x, lookout.y, lookout.z, lookout.seen, observer.position
-    for first in range(0, lookout.entry_count, BLOCK):
-        inside, possible, present, length = 0, 0, 0, min(lookout.entry_count - first, BLOCK)
+def _cut_to_sight(finder: ViewFinder, observer: Record, wraps: bool) -> None:
+    size, surely, maybe, count = finder.history.space.size, finder.surely, finder.maybe, 0
+    xs, ys, zs, seen, at = finder.x, finder.y, finder.z, finder.seen, observer.position
+    for first in range(0, finder.entry_count, BLOCK):
+        inside, possible, present, length = 0, 0, 0, min(finder.entry_count - first, BLOCK)
         for i in range(0, length, LANES):
             x = _apart(load(xs, first + i), at.x, size.x, wraps)
             y = _apart(load(ys, first + i), at.y, size.y, wraps)
@@ -243,36 +247,36 @@ def _cut_to_sight(lookout: Lookout, observer: Record, wraps: bool) -> None:
         present &= (1 << length) - 1
         doubtful = (possible ^ inside) & present
         if doubtful:
-            inside |= _confirmed(lookout, observer, first, doubtful)
+            inside |= _confirmed(finder, observer, first, doubtful)
         count = append_block(seen, count, first, inside & present)
-    lookout.count = count
+    finder.count = count
 
 
 @kernel
-def look(lookout: Lookout, place: int) -> None:
-    """Find the view of the observer at this place in line. Places must not go backwards."""
-    row = lookout.lineup.rows[place]
-    observer = lookout.history.record(row, 0)
-    if lookout.cube_key < 0:
-        note_everyone(lookout.company, lookout.history)
-    following = lookout.lineup.rows[min(place + 2, lookout.lineup.count - 1)]
-    expect_question(lookout.company, lookout.history.record(following, 0))
-    if lookout.cube_key != lookout.lineup.keys[place]:
-        _view_at_cube(lookout, place, observer.position)
-        lookout.entered_group = _NOTHING
-    group = observer.group if may_have_company(lookout.company, observer) else _NO_GROUP
-    if group != lookout.entered_group:
+def look(finder: ViewFinder, place: int) -> None:
+    """Find the view of the observer at this place in the Z-order. Places must not go backwards."""
+    row = finder.z_order.rows[place]
+    observer = finder.history.record(row, 0)
+    if finder.cube_key < 0:
+        fill_filter(finder.group_filter, finder.history)
+    following = finder.z_order.rows[min(place + 2, finder.z_order.count - 1)]
+    prefetch_group(finder.group_filter, finder.history.record(following, 0))
+    if finder.cube_key != finder.z_order.keys[place]:
+        _view_at_cube(finder, place, observer.position)
+        finder.entered_group = _NOTHING
+    group = observer.group if may_share_group(finder.group_filter, observer) else _NO_GROUP
+    if group != finder.entered_group:
         if group == _NO_GROUP:
-            _enter(lookout, lookout.lags)
+            _enter(finder, finder.lags)
         else:
-            _view_at_group(lookout, observer)
-        lookout.entered_group = group
-        lookout.work[place] += 2.0 * lookout.entry_count
-    own = lookout.entry_of[row]
-    x, lookout.x[own] = lookout.x[own], _ABSENT
-    if lookout.history.space.wraps:
-        _cut_to_sight(lookout, observer, True)
+            _view_at_group(finder, observer)
+        finder.entered_group = group
+        finder.work[place] += 2.0 * finder.entry_count
+    own = finder.entry_of[row]
+    x, finder.x[own] = finder.x[own], _ABSENT
+    if finder.history.space.wraps:
+        _cut_to_sight(finder, observer, True)
     else:
-        _cut_to_sight(lookout, observer, False)
-    lookout.x[own] = x
-    lookout.work[place] += 0.5 * lookout.entry_count + 2.0 * lookout.count
+        _cut_to_sight(finder, observer, False)
+    finder.x[own] = x
+    finder.work[place] += 0.5 * finder.entry_count + 2.0 * finder.count

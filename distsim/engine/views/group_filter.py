@@ -1,7 +1,7 @@
-"""Tells which observers certainly have their group to themselves, as nearly all do.
+"""A Bloom filter of groups, which tells that an observer is alone in its group, as nearly all are.
 
-It is a Bloom filter that counts to two, of the groups of all records too young for light. An
-observer whose group was noted only once, for its own record, can skip algorithm 3.
+It holds the group of every record whose light has not yet left its cube, and counts to two. If an
+observer's group was added only once, for the observer itself, the paper's algorithm 3 is skipped.
 """
 
 import numpy as np
@@ -11,12 +11,12 @@ from distsim.engine.state.records import Record
 from distsim.interface.random import mix
 from distsim.native import Ints, Struct, inline, native, prefetch
 
-_BITS_PER_RECORD = 16  # So that few observers are told "maybe" by chance.
-_BATCH = 64  # Keys are noted in batches, while their words are on the way from memory.
+_BITS_PER_RECORD = 16  # Keeps false positives rare.
+_BATCH = 64  # Keys are added in batches, which gives their words time to be prefetched.
 _GROUP = Record.offsets["group"]
 
 
-class Company(Struct):
+class GroupFilter(Struct):
     mask: int
     bits: Ints  # Pairs of words: groups hashed here once, and more than once.
     keys: Ints
@@ -40,8 +40,8 @@ def _three_bits(key: int) -> int:
 
 
 @inline
-def _note(company: Company, count: int) -> None:
-    bits, mask, keys = company.bits, company.mask, company.keys
+def _add_keys(group_filter: GroupFilter, count: int) -> None:
+    bits, mask, keys = group_filter.bits, group_filter.mask, group_filter.keys
     for i in range(count):
         pair, three = 2 * (keys[i] >> 18 & mask), _three_bits(keys[i])
         bits[pair + 1] |= bits[pair] & three
@@ -49,8 +49,13 @@ def _note(company: Company, count: int) -> None:
 
 
 @native
-def note_everyone(company: Company, history: History) -> None:
-    bits, mask, keys, held = company.bits, company.mask, company.keys, history.roster.held
+def fill_filter(group_filter: GroupFilter, history: History) -> None:
+    bits, mask, keys, held = (
+        group_filter.bits,
+        group_filter.mask,
+        group_filter.keys,
+        history.roster.held,
+    )
     for i in range(2 * (mask + 1)):
         bits[i] = 0
     count = 0
@@ -61,22 +66,22 @@ def note_everyone(company: Company, history: History) -> None:
             prefetch(history.record(row + 16, lag), _GROUP)
             keys[count] = key = _hash(history.record(row, lag))
             prefetch(bits, 2 * (key >> 18 & mask))
-            if lag == 0 or key != last:  # A player that stays put is no company for itself.
+            if lag == 0 or key != last:  # A player that stays in one group counts once.
                 count += 1
             last = key
             if count == _BATCH:
-                _note(company, count)
+                _add_keys(group_filter, count)
                 count = 0
-    _note(company, count)
+    _add_keys(group_filter, count)
 
 
 @inline
-def may_have_company(company: Company, observer: Record) -> bool:
+def may_share_group(group_filter: GroupFilter, observer: Record) -> bool:
     key = _hash(observer)
-    return ~company.bits[2 * (key >> 18 & company.mask) + 1] & _three_bits(key) == 0
+    return ~group_filter.bits[2 * (key >> 18 & group_filter.mask) + 1] & _three_bits(key) == 0
 
 
 @inline
-def expect_question(company: Company, observer: Record) -> None:
-    """Start fetching what `may_have_company` will need."""
-    prefetch(company.bits, 2 * (_hash(observer) >> 18 & company.mask))
+def prefetch_group(group_filter: GroupFilter, observer: Record) -> None:
+    """Start fetching what `may_share_group` will need."""
+    prefetch(group_filter.bits, 2 * (_hash(observer) >> 18 & group_filter.mask))

@@ -12,7 +12,7 @@ from distsim.native import Ints, Struct, inline, kernel
 _DIGIT = 14  # The most bits sorted in one pass.
 
 
-class Lineup(Struct):
+class ZOrder(Struct):
     levels: int  # The box fits a cube of edge 2 ** levels.
     count: int
     rows: Ints
@@ -40,19 +40,24 @@ def _every_third_bit(coordinate: float) -> int:
 
 
 @inline
-def _sort_digit(lineup: Lineup, shift: int, bits: int, back: bool) -> None:
+def _sort_digit(z_order: ZOrder, shift: int, bits: int, back: bool) -> None:
     """One pass of a radix sort, into the spare arrays or back from them."""
-    keys, rows, to_keys, to_rows = lineup.keys, lineup.rows, lineup._spare_keys, lineup._spare_rows
+    keys, rows, to_keys, to_rows = (
+        z_order.keys,
+        z_order.rows,
+        z_order._spare_keys,
+        z_order._spare_rows,
+    )
     if back:
         keys, rows, to_keys, to_rows = to_keys, to_rows, keys, rows
-    starts, mask, total = lineup._starts, (1 << bits) - 1, 0
+    starts, mask, total = z_order._starts, (1 << bits) - 1, 0
     for digit in range(mask + 1):
         starts[digit] = 0
-    for i in range(lineup.count):
+    for i in range(z_order.count):
         starts[keys[i] >> shift & mask] += 1
     for digit in range(mask + 1):
         starts[digit], total = total, total + starts[digit]
-    for i in range(lineup.count):
+    for i in range(z_order.count):
         key = keys[i]
         to = starts[key >> shift & mask]
         starts[key >> shift & mask] = to + 1
@@ -60,7 +65,7 @@ def _sort_digit(lineup: Lineup, shift: int, bits: int, back: bool) -> None:
 
 
 @kernel
-def line_up(lineup: Lineup, history: History, everyone: bool) -> None:
+def sort_players(z_order: ZOrder, history: History, everyone: bool) -> None:
     """Sort the living players that the chunk owns or, with `everyone`, all that it holds."""
     roster, count = history.roster, 0
     for row in range(history.capacity):
@@ -68,10 +73,10 @@ def line_up(lineup: Lineup, history: History, everyone: bool) -> None:
         if roster.held[row] if everyone else roster.mine[row] and record.alive:
             at = record.position
             x, y, z = _every_third_bit(at.x), _every_third_bit(at.y), _every_third_bit(at.z)
-            lineup.keys[count], lineup.rows[count] = x << 2 | y << 1 | z, row
+            z_order.keys[count], z_order.rows[count] = x << 2 | y << 1 | z, row
             count += 1
-    lineup.count = count
-    passes = 2 * (3 * lineup.levels // (2 * _DIGIT) + 1)  # Even, to end in the main arrays.
-    bits = (3 * lineup.levels + passes - 1) // passes
+    z_order.count = count
+    passes = 2 * (3 * z_order.levels // (2 * _DIGIT) + 1)  # Even, to end in the main arrays.
+    bits = (3 * z_order.levels + passes - 1) // passes
     for done in range(passes):
-        _sort_digit(lineup, done * bits, bits, done % 2 == 1)
+        _sort_digit(z_order, done * bits, bits, done % 2 == 1)

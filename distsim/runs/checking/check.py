@@ -15,7 +15,7 @@ from distsim.inputs.players import read_players
 from distsim.interface.model import Model
 from distsim.interface.player import Command, Sent
 from distsim.native import load_kernels
-from distsim.runs.checking.mistakes import warn_of_slips
+from distsim.runs.checking.mistakes import warn_of_mistakes
 from distsim.runs.checking.trace import Moment, differences, small_start, trace
 from distsim.runs.options import require_model
 from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP
@@ -80,7 +80,7 @@ def check(
     model, turns = require_model(model), require_whole("turns", turns, 1)
     plain = Blueprint(model, require_whole("seed", seed, 0), compiled=False)
     own = Blueprint(model, seed, compiled=True) if model.compiled else plain
-    warn_of_slips(type(model))
+    warn_of_mistakes(type(model))
     table = None if players is None else read_players(players, model, place)
     start = small_start(plain, table)
     load_kernels()

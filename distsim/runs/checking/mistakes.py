@@ -1,4 +1,4 @@
-"""Warns of slips that would otherwise run quietly and give the wrong result."""
+"""Warns of mistakes that would otherwise run quietly and give the wrong result."""
 
 import difflib
 import dis
@@ -15,9 +15,9 @@ from distsim.native.references import names_in, references
 _SPECIAL = (*HOOKS, *Model._fields, "player", "globals", "compiled")
 
 
-def warn_of_slips(model: type[Model]) -> None:
-    for slip in _slips(model):
-        _warn_once(f"Warning: {model.__name__}.{slip}")
+def warn_of_mistakes(model: type[Model]) -> None:
+    for mistake in _mistakes(model):
+        _warn_once(f"Warning: {model.__name__}.{mistake}")
 
 
 @functools.cache
@@ -25,7 +25,7 @@ def _warn_once(message: str) -> None:
     logging.getLogger("distsim").warning(message)
 
 
-def _slips(model: type[Model]) -> Iterator[str]:
+def _mistakes(model: type[Model]) -> Iterator[str]:
     own = [base for base in reversed(model.__mro__) if base not in Model.__mro__]
     members = {name: member for base in own for name, member in vars(base).items()}
     functions = {name: member for name, member in members.items() if inspect.isfunction(member)}

@@ -13,7 +13,7 @@ from distsim.errors import InputError, require_whole
 from distsim.inputs.players import read_players
 from distsim.interface.model import parameters_of
 from distsim.interface.player import Command
-from distsim.runs.checking.mistakes import warn_of_slips
+from distsim.runs.checking.mistakes import warn_of_mistakes
 from distsim.runs.options import Options, Placement, choose_seed, require_known, require_model
 from distsim.runs.running.runner import Intervention, Runner
 from distsim.runs.storage import files
@@ -39,7 +39,7 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
     """A runner at turn 0. Nothing is written until the input has proved good."""
     model = require_model(model)
     require_known(options, Options, model)
-    warn_of_slips(type(model))
+    warn_of_mistakes(type(model))
     folder = _checked_folder(options)
     table, place, compiled = options.get("players"), options.get("place"), options.get("compiled")
     if table is None and place:
