@@ -12,7 +12,8 @@ from distsim.moved import keep_old_names
 from distsim.runs.checking.check import check
 from distsim.runs.load import load
 from distsim.runs.result import Result, SweepResult
-from distsim.runs.running.complete import resume, run
+from distsim.runs.running.new_run import run
+from distsim.runs.running.resumed_run import resume
 from distsim.runs.running.simulation import Simulation
 from distsim.runs.sweeps.sweep import sweep
 from distsim.spacetime.relativity import add_velocities, lorentz_factor, rocket_cost, rocket_steer

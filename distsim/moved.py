@@ -7,10 +7,10 @@ _NOW = {
     "distsim.interface.frozen": "distsim.objects.frozen",
     "distsim.interface.pickling": "distsim.objects.pickling",
     "distsim.runs.check": "distsim.runs.checking.check",
-    "distsim.runs.run": "distsim.runs.running.complete",
-    "distsim.runs.runner": "distsim.runs.running.runner",
-    "distsim.runs.simulation": "distsim.runs.running.simulation",
-    "distsim.runs.sweep": "distsim.runs.sweeps.sweep",
+    "distsim.runs.run": "distsim",
+    "distsim.runs.runner": "distsim.runs.running.interventions",
+    "distsim.runs.simulation": "distsim",
+    "distsim.runs.sweep": "distsim",
 }
 
 

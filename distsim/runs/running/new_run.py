@@ -1,23 +1,25 @@
-"""Builds the runner of a new run or of a resumed one."""
+"""`run`: checks the input of a new run, makes its folder, and starts it."""
 
 import contextlib
-import copy
 import os
 import pickle
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from distsim.engine.chunk import Blueprint
+from distsim.engine.plan import Plan
 from distsim.errors import InputError, require_whole
 from distsim.inputs.players import read_players
-from distsim.interface.model import parameters_of
-from distsim.interface.player import Command
+from distsim.interface.model import Model, parameters_of
 from distsim.runs.checking.mistakes import warn_of_mistakes
-from distsim.runs.options import Options, Placement, choose_seed, require_known, require_model
-from distsim.runs.running.runner import Intervention, Runner
+from distsim.runs.options import Options, choose_seed, require_known, require_model
+from distsim.runs.result import Result
+from distsim.runs.running.completion import complete
+from distsim.runs.running.interventions import Intervention, checked_intervention
+from distsim.runs.running.resources import Resources
+from distsim.runs.running.runner import Runner, latest_origin
 from distsim.runs.storage import files
-from distsim.runs.storage.provenance import describe_model, restore_model, save_model
+from distsim.runs.storage.provenance import describe_model, save_model
 from distsim.runs.storage.recorder import Recorder, read_interventions, snapshot_columns
 from distsim.runs.storage.tables import plain
 
@@ -26,13 +28,23 @@ _OPEN_ENDED = 1_000  # The turns assumed of a `Simulation` for that default.
 _NEED_A_FOLDER = ("checkpoint_every", "snapshot_every", "snapshot_fields")
 
 
-@contextlib.contextmanager
-def closing_on_error(runner: Runner) -> Iterator[Runner]:
-    try:
-        yield runner
-    except BaseException as error:
-        runner.close(error)
-        raise
+def run(
+    model: Model | type[Model],
+    turns: int = 100,
+    *,
+    progress: bool = False,
+    **options: Unpack[Options],
+) -> Result:
+    """Run a model for `turns` turns, or until its `stop` says so.
+
+    Options: `seed`, `compiled`; `workers`, `backend`, `address`, `chunks`; `players`, `place`,
+    `replay`; `out`, `overwrite`, `checkpoint_every`, `snapshot_every`, `snapshot_fields`.
+
+    Raises InputError for bad input, ModelError if the model fails, and RunError if the machinery
+    does. With `out`, Ctrl-C or SIGTERM writes a checkpoint and then raises KeyboardInterrupt.
+    """
+    turns = require_whole("turns", turns, 0)
+    return complete(new_runner(model, turns, options), turns, progress)
 
 
 def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
@@ -48,38 +60,24 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
     blueprint = Blueprint(model, choose_seed(options.get("seed")), compiled)
     columns = snapshot_columns(blueprint.plan, options.get("snapshot_fields"))
     players = None if table is None else read_players(table, model, place)
-    with closing_on_error(Runner(blueprint, options, players)) as runner:
-        replay = options.get("replay") or ()
-        if isinstance(replay, str | os.PathLike):
-            replay = read_interventions(Path(replay), runner.plan)
-        runner.intervene(map(checked_intervention, replay))
-        count = runner.prepare()
+    replay = options.get("replay") or ()
+    if isinstance(replay, str | os.PathLike):
+        replay = read_interventions(Path(replay), blueprint.plan)
+    interventions = list(map(checked_intervention, replay))
+    with contextlib.ExitStack() as until_started:
+        resources = until_started.enter_context(contextlib.closing(Resources(blueprint, options)))
+        if players is None:  # By convention the count, so too many are never made.
+            resources.require_room(getattr(model, "players", None))
+        origin = latest_origin(blueprint, None, players)
+        resources.require_room(origin.players)
+        workers, recorder = resources.start_workers(), None
         if folder is not None:
-            every = options.get("snapshot_every")
-            if every is None:
-                is_small = count * (_OPEN_ENDED if turns is None else turns) <= SMALL_RUN
-                every = int(is_small or options.get("snapshot_fields") is not None)
-            manifest = files.new_manifest(
-                "run",
-                model=describe_model(type(model), folder),
-                parameters=plain(parameters_of(model)),
-                seed=blueprint.seed,
-                turns=turns,
-                compiled=compiled,
-                checkpoint_every=plain(options.get("checkpoint_every")),
-                snapshot_every=int(every),
-                snapshot_fields=columns,
-            )
-            _create_folder(runner, folder, manifest, players, options.get("overwrite", False))
-        runner.begin()
-    return runner
-
-
-def checked_intervention(row: Any) -> Intervention:
-    if not isinstance(row, tuple | list) or len(row) != 4 or not isinstance(row[3], Command):
-        raise InputError(f"an intervention is (turn, sender, target, a ds.Command), not {row!r}")
-    turn, sender, target = (require_whole(Intervention._fields[i], row[i], 0) for i in range(3))
-    return Intervention(turn, sender, target, copy.deepcopy(row[3]))
+            manifest = _manifest(blueprint, folder, turns, origin.players, columns, options)
+            recorder = Recorder(folder, until_started.enter_context(files.lock(folder)), manifest)
+            files.require_free(folder, options.get("overwrite", False))  # Again, under the lock.
+            _fill_folder(recorder, blueprint.plan, players, interventions)
+        until_started.pop_all()
+    return Runner(blueprint, resources, workers, origin, players, recorder, interventions)
 
 
 def _checked_folder(options: Options) -> Path | None:
@@ -95,41 +93,38 @@ def _checked_folder(options: Options) -> Path | None:
     return Path(out)
 
 
-def _create_folder(
-    runner: Runner, folder: Path, manifest: dict[str, Any], players: Any, overwrite: bool
+def _manifest(
+    blueprint: Blueprint,
+    folder: Path,
+    turns: int | None,
+    players: int,
+    columns: list[str],
+    options: Options,
+) -> dict[str, Any]:
+    every = options.get("snapshot_every")
+    if every is None:
+        is_small = players * (_OPEN_ENDED if turns is None else turns) <= SMALL_RUN
+        every = int(is_small or options.get("snapshot_fields") is not None)
+    return files.new_manifest(
+        "run",
+        model=describe_model(type(blueprint.plan.model), folder),
+        parameters=plain(parameters_of(blueprint.plan.model)),
+        seed=blueprint.seed,
+        turns=turns,
+        compiled=blueprint.bindings is not None,
+        checkpoint_every=plain(options.get("checkpoint_every")),
+        snapshot_every=int(every),
+        snapshot_fields=columns,
+    )
+
+
+def _fill_folder(
+    recorder: Recorder, plan: Plan, players: Any, interventions: list[Intervention]
 ) -> None:
-    runner.recorder = recorder = Recorder(folder)
-    files.require_free(folder, overwrite)  # Again: compiling may have taken a while.
-    files.clear(folder)
-    save_model(folder, runner.plan.model, runner.plan.code)
+    """Replace the folder's results by what a restart from turn 0 needs."""
+    files.clear(recorder.folder)
+    save_model(recorder.folder, plan.model, plan.code)
     if players is not None:
-        files.write_bytes(folder / "restart" / "players.pickle", pickle.dumps(players))
-    if runner.interventions:
-        recorder.write_interventions(runner.plan, runner.interventions)
-    recorder.manifest = manifest  # Written when the runner begins.
-
-
-def resumed_runner(
-    folder: Path, changes: dict[str, Any], force: bool, placement: Placement
-) -> Runner:
-    """A runner at the folder's last sound checkpoint, or turn 0. `changes` go to the manifest."""
-    recorder = Recorder(folder)
-    try:
-        recorder.manifest = manifest = files.read_manifest(folder) | changes
-        model = restore_model(folder, manifest["model"], force)
-        file = folder / "restart" / "players.pickle"
-        players = pickle.loads(file.read_bytes()) if file.exists() else None
-        runner = Runner(
-            Blueprint(model, manifest["seed"], manifest["compiled"]), placement, players
-        )
-    except BaseException as error:
-        recorder.close()
-        if isinstance(error, OSError | pickle.UnpicklingError | EOFError):
-            raise InputError(f"{folder / 'restart'} is damaged or incomplete: {error}") from None
-        raise
-    runner.recorder = recorder
-    with closing_on_error(runner):
-        runner.intervene(Intervention(*row) for row in read_interventions(folder, runner.plan))
-        runner.prepare()
-        runner.begin()
-    return runner
+        files.write_bytes(recorder.folder / "restart" / "players.pickle", pickle.dumps(players))
+    if interventions:
+        recorder.write_interventions(plan, interventions)

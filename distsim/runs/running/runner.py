@@ -3,82 +3,86 @@
 import collections
 import contextlib
 import logging
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+
+import pyarrow as pa
 
 from distsim.engine.chunk import Blueprint
 from distsim.engine.driver.initial_state import State, set_up
-from distsim.engine.driver.memory import memory_here, require_room
 from distsim.engine.driver.universe import Universe
 from distsim.engine.execution.interpreted import box
-from distsim.errors import InputError, RunError
+from distsim.errors import RunError
 from distsim.interface.model import parameters_of
-from distsim.interface.player import Command
-from distsim.native import load_kernels
-from distsim.runs.options import Placement, choose_backend, require_grid
 from distsim.runs.result import Result
+from distsim.runs.running.interventions import Intervention
+from distsim.runs.running.resources import Resources
 from distsim.runs.storage import files
 from distsim.runs.storage.checkpoint import load_checkpoint, save_checkpoint
 from distsim.runs.storage.metrics import Metrics
 from distsim.runs.storage.recorder import Recorder
 from distsim.runs.storage.tables import digest, plain, player_columns, player_table
-from partitions import Backend, Unavailable, WorkerLost
+from partitions import WorkerLost, Workers
 
 T = TypeVar("T")
 RECOVERIES = 3  # In a row, without reaching a new checkpoint.
 _log = logging.getLogger("distsim")
 
 
-class Intervention(NamedTuple):
-    """A command that a person sent as `sender`."""
+class Origin(NamedTuple):
+    """Where a run starts, or goes back to."""
 
-    turn: int
-    sender: int
-    target: int
-    command: Command
+    state: State
+    metrics: pa.Table | None = None  # Only a checkpoint has any.
+
+    @property
+    def players(self) -> int:
+        return sum(len(piece.players) for piece in self.state.pieces)
+
+
+def latest_origin(blueprint: Blueprint, folder: Path | None, table: Any) -> Origin:
+    """The folder's last sound checkpoint, or else turn 0."""
+    saved = load_checkpoint(folder, blueprint) if folder else None
+    return Origin(*saved) if saved else Origin(set_up(blueprint.plan, blueprint.seed, table))
 
 
 class Runner:
-    """Call `prepare`, perhaps set `recorder`, then `begin`. It must be closed."""
+    """A run that is under way. It owns the resources and the recorder, and must be closed.
+
+    `table` holds the starting players that replace the model's `setup`, if any.
+    """
 
     def __init__(
-        self, blueprint: Blueprint, placement: Placement, players: dict[str, Any] | None = None
+        self,
+        blueprint: Blueprint,
+        resources: Resources,
+        workers: Workers,
+        origin: Origin,
+        table: Any,
+        recorder: Recorder | None,
+        interventions: Iterable[Intervention],
     ) -> None:
-        self.blueprint, self.plan, self._players = blueprint, blueprint.plan, players
-        self._workers, address = placement.get("workers", 1), placement.get("address")
-        backend = choose_backend(self._workers, placement.get("backend"), address)
-        self._grid = require_grid(placement.get("chunks"), self.plan.model)
-        self._backend_name, self._address = backend, address
-        self._backend: Backend | None = None
-        self.recorder: Recorder | None = None
+        self.blueprint, self.plan, self.recorder = blueprint, blueprint.plan, recorder
+        self._resources, self._table = resources, table
         self.interventions: list[Intervention] = []
         self._orders: dict[int, list[Any]] = collections.defaultdict(list)
-        self.stopped = False
-        self._start: tuple[State, Any] | None = None  # A state and its metrics, yet to be opened.
-        self._losses = 0
-        self._checkpointed = -1
+        self.metrics, self.stopped = Metrics(origin.metrics), False
+        self._losses, self._checkpointed = 0, -1
+        with self.closing_on_error():
+            self.intervene(interventions)
+            try:
+                self._open(origin, workers)
+            except WorkerLost as error:
+                self._recover(error, origin.state.time)
 
-    def prepare(self) -> int:
-        """Do all that can fail on bad input, and return the number of players."""
+    @contextlib.contextmanager
+    def closing_on_error(self) -> Iterator[None]:
         try:
-            if self._players is None:  # By convention the count, so too many are never made.
-                self._require_room(getattr(self.plan.model, "players", None))
-            self._start = self._last_state()
-            count = sum(len(piece.players) for piece in self._start[0].pieces)
-            self._require_room(count)
-            load_kernels()
-            if self.blueprint.bindings:
-                self.blueprint.bindings.compile()
-            self._crew = self._connected().start(self._workers)
-        except Unavailable as error:
-            raise InputError(str(error)) from None
-        except WorkerLost as error:
-            raise RunError(str(error)) from None
-        return count
-
-    def begin(self) -> None:
-        self.attempt(lambda: None)
+            yield
+        except BaseException as error:
+            self.close(error)
+            raise
 
     def intervene(self, interventions: Iterable[Intervention]) -> None:
         for intervention in interventions:
@@ -92,20 +96,12 @@ class Runner:
 
     def attempt(self, action: Callable[[], T]) -> T:
         """Do something with the universe. If a worker dies, rebuild the universe and try again."""
-        turn, is_lost = 0 if self._start else self.universe.time, False
+        turn = self.universe.time
         while True:
             try:
-                if is_lost:
-                    self._replace_workers()
-                if self._start:
-                    self._open(*self._start)
-                    self._advance(turn, None)
                 return action()
             except WorkerLost as error:
-                self._losses, is_lost = self._losses + 1, True
-                if self._losses > RECOVERIES:
-                    raise RunError(f"giving up after {RECOVERIES} recoveries: {error}") from None
-                _log.warning(f"Lost a worker: {error}.")
+                self._recover(error, turn)
 
     def checkpoint(self) -> None:
         if self.recorder and self._checkpointed != self.universe.time:
@@ -152,11 +148,10 @@ class Runner:
     def close(self, error: BaseException | None = None) -> None:
         """End the workers. After an error, keep what can be kept and note it in the manifest."""
         with contextlib.ExitStack() as stack:
-            if self._backend:
-                stack.callback(self._backend.close)
+            stack.callback(self._resources.close)
             if recorder := self.recorder:
                 stack.callback(recorder.close)
-                if error is not None and hasattr(self, "metrics"):
+                if error is not None:
                     stopped = isinstance(error, KeyboardInterrupt)
                     with contextlib.suppress(RunError):
                         recorder.flush(self.metrics)
@@ -165,42 +160,35 @@ class Runner:
                             status="interrupted" if stopped else "failed",
                             error=None if stopped else str(error),
                         )
-            self._backend = self.recorder = None
+            self.recorder = None
 
-    def _connected(self) -> Backend:
-        """Connects late, as Ray takes seconds to start and bad input should not wait for it."""
-        if self._backend is None:
-            self._backend = Backend(self._backend_name, self._address)
-        return self._backend
-
-    def _require_room(self, players: Any) -> None:
-        if isinstance(players, int):
-            chunks = math.prod(self._grid) if self._grid else self._workers
-            elsewhere = self._connected().memory_elsewhere() if self._address else 0
-            require_room(self.plan, players, chunks, max(memory_here(), elsewhere))
-
-    def _last_state(self) -> tuple[State, Any]:
-        if self.recorder and (saved := load_checkpoint(self.recorder.folder, self.blueprint)):
-            return saved
-        return set_up(self.plan, self.blueprint.seed, self._players), None
-
-    def _open(self, state: State, metrics: Any) -> None:
-        self._start = None
+    def _open(self, origin: Origin, workers: Workers) -> None:
+        state, metrics = origin
         self._checkpointed = -1 if metrics is None else state.time
         if self.recorder:
             self.recorder.rewind(self._checkpointed)
         self.metrics = Metrics(None if metrics is None else metrics.slice(0, state.time))
-        self.universe = Universe(self.blueprint, state, self._crew, self._grid)
+        self.universe = Universe(self.blueprint, state, workers, self._resources.grid)
         self._observe()
 
-    def _replace_workers(self) -> None:
-        try:
-            self._crew = self._connected().restart(self._workers)
-        except Unavailable as error:
-            raise RunError(f"cannot recover: {error}") from None
-        self._start = state, metrics = self._last_state()
-        origin = "the start" if metrics is None else f"the checkpoint of turn {state.time}"
-        _log.warning(f"Going back to {origin}, on {self._crew.count} workers.")
+    def _recover(self, loss: WorkerLost, turn: int) -> None:
+        """Replace the workers, go back to the latest origin, and run on to `turn`."""
+        while True:
+            self._losses += 1
+            if self._losses > RECOVERIES:
+                raise RunError(f"giving up after {RECOVERIES} recoveries: {loss}") from None
+            _log.warning(f"Lost a worker: {loss}.")
+            try:
+                workers = self._resources.replace_workers()
+                folder = self.recorder.folder if self.recorder else None
+                origin = latest_origin(self.blueprint, folder, self._table)
+                saved = f"the checkpoint of turn {origin.state.time}"
+                where = "the start" if origin.metrics is None else saved
+                _log.warning(f"Going back to {where}, on {workers.count} workers.")
+                self._open(origin, workers)
+                return self._advance(turn, None)
+            except WorkerLost as error:
+                loss = error
 
     def _advance(self, goal: float, on_turn: Callable[[int], bool] | None) -> None:
         universe = self.universe

@@ -11,8 +11,9 @@ from distsim.interface.player import Command
 from distsim.interface.turn import View
 from distsim.runs.options import Options
 from distsim.runs.result import Result
-from distsim.runs.running.new_run import checked_intervention, closing_on_error, new_runner
-from distsim.runs.running.runner import Intervention, Runner
+from distsim.runs.running.interventions import Intervention, checked_intervention
+from distsim.runs.running.new_run import new_runner
+from distsim.runs.running.runner import Runner
 from distsim.runs.storage.tables import player_columns, player_table
 
 
@@ -46,7 +47,7 @@ class Simulation:
         """Run `n` turns, or fewer if the model stops."""
         goal = self._time + require_whole("n", n, 0)
         runner, self._open = self._runner, None
-        with closing_on_error(runner):
+        with runner.closing_on_error():
             runner.advance(goal)
         self._open, self._time = runner, runner.universe.time
 
@@ -82,7 +83,7 @@ class Simulation:
         runner, self._open = self._open, None
         if runner:
             if runner.recorder:
-                with closing_on_error(runner):
+                with runner.closing_on_error():
                     runner.finish()
             runner.close()
 

@@ -4,7 +4,7 @@ import json
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -34,9 +34,8 @@ def snapshot_columns(plan: Plan, fields: Sequence[str] | None) -> list[str]:
 class Recorder:
     """Holds the folder's lock until it is closed."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder, self._lock = folder, files.lock(folder)
-        self.manifest: dict[str, Any] = {}
+    def __init__(self, folder: Path, lock: IO[bytes], manifest: dict[str, Any]) -> None:
+        self.folder, self._lock, self.manifest = folder, lock, manifest
         self._snapshots: list[tuple[int, pa.Table]] = []
         self._rows = 0
         self._next_flush = time.monotonic() + _FLUSH_SECONDS

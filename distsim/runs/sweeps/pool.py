@@ -6,7 +6,7 @@ import pickle
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from distsim.runs.running.complete import run
+from distsim.runs.running.new_run import run
 from distsim.runs.sweeps.folder import Outcome
 from partitions import Backend, Site, WorkerLost, Workers
 

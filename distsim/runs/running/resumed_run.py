@@ -1,0 +1,90 @@
+"""`resume`: goes on with the run in a folder."""
+
+import contextlib
+import os
+import pickle
+from pathlib import Path
+from typing import Any, Unpack
+
+from distsim.engine.chunk import Blueprint
+from distsim.errors import InputError, require_whole
+from distsim.runs.load import load
+from distsim.runs.options import Placement, require_known
+from distsim.runs.result import Result
+from distsim.runs.running.completion import complete
+from distsim.runs.running.interventions import Intervention
+from distsim.runs.running.resources import Resources
+from distsim.runs.running.runner import Runner, latest_origin
+from distsim.runs.storage import files
+from distsim.runs.storage.checkpoint import checkpoints_in
+from distsim.runs.storage.provenance import restore_model
+from distsim.runs.storage.recorder import Recorder, read_interventions
+
+
+def resume(
+    path: str | os.PathLike[str],
+    turns: int | None = None,
+    *,
+    force: bool = False,
+    checkpoint_every: int | None = None,
+    progress: bool = False,
+    **placement: Unpack[Placement],
+) -> Result:
+    """Finish the run in a folder, or extend it to `turns` turns in all.
+
+    `workers`, `backend`, `address` and `chunks` need not be those it began with. A model whose
+    source has changed is refused without `force`. This unpickles: trust the folder's author.
+    """
+    folder = Path(path)
+    require_known(placement, Placement)
+    manifest = files.read_manifest(folder)
+    if manifest["kind"] != "run":
+        raise InputError(f"{folder} holds a sweep; to finish it, give the sweep command again")
+    is_finished = manifest["status"] == "finished"
+    reached = _turn_reached(folder, is_finished)
+    turns = manifest["turns"] if turns is None else require_whole("turns", turns, 0)
+    turns = reached if turns is None else turns
+    if turns < reached:
+        raise InputError(
+            f"{folder} has reached turn {reached}; turns is the total, not an addition"
+        )
+    if is_finished and (turns == reached or reached < manifest["turns"]):
+        result: Result = load(folder)
+        return result
+    changes = {"turns": turns}
+    if checkpoint_every is not None:
+        changes["checkpoint_every"] = require_whole("checkpoint_every", checkpoint_every, 1)
+    return complete(_resumed_runner(folder, changes, force, placement), turns, progress)
+
+
+def _turn_reached(folder: Path, is_finished: bool) -> int:
+    try:
+        return int(load(folder).turns)
+    except InputError:
+        if is_finished:
+            raise
+        return max((int(file.stem[5:]) for file in checkpoints_in(folder)), default=0)
+
+
+def _resumed_runner(
+    folder: Path, changes: dict[str, Any], force: bool, placement: Placement
+) -> Runner:
+    """A runner at the folder's last sound checkpoint, or turn 0. `changes` go to the manifest."""
+    with contextlib.ExitStack() as until_started:
+        lock = until_started.enter_context(files.lock(folder))
+        manifest = files.read_manifest(folder) | changes
+        try:
+            model = restore_model(folder, manifest["model"], force)
+            blueprint = Blueprint(model, manifest["seed"], manifest["compiled"])
+            file = folder / "restart" / "players.pickle"
+            table = pickle.loads(file.read_bytes()) if file.exists() else None
+            replay = [Intervention(*row) for row in read_interventions(folder, blueprint.plan)]
+        except (OSError, pickle.UnpicklingError, EOFError) as error:
+            raise InputError(f"{folder / 'restart'} is damaged or incomplete: {error}") from None
+        resources = until_started.enter_context(contextlib.closing(Resources(blueprint, placement)))
+        origin = latest_origin(blueprint, folder, table)
+        resources.require_room(origin.players)
+        workers = resources.start_workers()
+        until_started.pop_all()
+    recorder = Recorder(folder, lock, manifest)
+    return Runner(blueprint, resources, workers, origin, table, recorder, replay)
