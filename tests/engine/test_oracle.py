@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 import distsim as ds
 from partitions import Layout
-
-from .society import Citizen, Society, run_oracle
+from tests.support.society import Citizen, Society, run_oracle
 
 
 def assert_matches_oracle(model, turns, before_turn=None, **options):

@@ -12,10 +12,9 @@ import yaml
 
 import distsim as ds
 from distsim.inputs.model_spec import find_model
+from tests.support.processes import started, wait_until
 
-from .processes import started, wait_until
-
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SCRIPT = ROOT / "launch" / "cluster.py"
 
 

@@ -7,9 +7,8 @@ import pytest
 
 import distsim as ds
 from distsim.models import Flocking
-
-from .faults import Account, Faulty
-from .processes import descendants
+from tests.support.faults import Account, Faulty
+from tests.support.processes import descendants
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,9 @@ import pytest
 import distsim as ds
 from distsim.inputs.sweep_spec import read_sweep
 from distsim.models import Flocking
+from tests.support.faults import Account, Sabotaged
 
-from .faults import Account, Sabotaged
-
-EXAMPLES = Path(__file__).parents[1] / "launch" / "sweeps"
+EXAMPLES = Path(__file__).parents[2] / "launch" / "sweeps"
 
 
 def assert_rows_equal_direct_runs(**options):

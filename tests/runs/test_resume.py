@@ -12,9 +12,8 @@ import pytest
 import distsim as ds
 from distsim.models import Alliances, Colonies, Flocking
 from distsim.runs.storage.checkpoint import checkpoints_in
-
-from .faults import Sabotaged, assert_same_run
-from .processes import assert_all_end, descendants, started, wait_until
+from tests.support.faults import Sabotaged, assert_same_run
+from tests.support.processes import assert_all_end, descendants, started, wait_until
 
 COLONIES = Colonies(players=12, growth=0.4, ship_cost=4.0, size=(9, 9, 9))
 

@@ -5,7 +5,7 @@ import pytest
 
 import distsim as ds
 
-from .test_commands import Digit, Line
+from tests.engine.test_commands import Digit, Line
 
 MODEL = Line(xs=[0.5, 9.5], speeds=[0.01, 0], sight=None)
 

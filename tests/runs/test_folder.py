@@ -13,10 +13,9 @@ import pytest
 import distsim as ds
 from distsim.models import Alliances, Flocking
 from distsim.runs.storage import recorder
+from tests.support.faults import Faulty, assert_same_run
 
-from .faults import Faulty, assert_same_run
-
-FORMAT_1 = Path(__file__).parent / "format-1"
+FORMAT_1 = Path(__file__).parents[1] / "release" / "format-1"
 
 
 def test_other_tools_open_a_folder_directly(tmp_path, monkeypatch):

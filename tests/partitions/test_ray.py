@@ -12,12 +12,11 @@ import pytest
 import distsim as ds
 from distsim.models import Flocking
 from partitions.ray_session import ray_session, stay_on_loopback
-
-from .faults import Sabotaged, assert_same_run
-from .processes import assert_all_end, descendants, started, wait_until
-from .test_errors import assert_exception_is_traced
-from .test_same_bits import MODELS, inline
-from .test_sweep import assert_rows_equal_direct_runs
+from tests.engine.test_same_bits import MODELS, inline
+from tests.interface.test_errors import assert_exception_is_traced
+from tests.runs.test_sweep import assert_rows_equal_direct_runs
+from tests.support.faults import Sabotaged, assert_same_run
+from tests.support.processes import assert_all_end, descendants, started, wait_until
 
 
 def command_of(process):

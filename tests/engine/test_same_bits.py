@@ -10,9 +10,8 @@ import pytest
 import distsim as ds
 from distsim.models import Alliances, Colonies, Flocking
 from partitions import balance
-
-from .faults import assert_same_run
-from .processes import descendants
+from tests.support.faults import assert_same_run
+from tests.support.processes import descendants
 
 MODELS = {
     "flock": Flocking(players=300, size=(13, 9, 7)),
