@@ -8,13 +8,12 @@ import site
 import sys
 import sysconfig
 import types
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from distsim.interface.model import HOOKS, Model
 from distsim.native.references import names_in, references
 from distsim.objects import pickling
 from distsim.objects.frozen import in_order
@@ -43,24 +42,24 @@ def is_library(module: str) -> bool:
 class Code:
     """The classes, functions and variables that a model reaches, libraries aside.
 
-    With `per_player`, only what mechanisms, measures and commands can reach is covered, and no
-    parameter's value, so that `fingerprint` changes just when compiled code would.
+    To cover only what is compiled, give the names of the model's hooks and fields as `ignored`. No
+    parameter's value is covered then, so that `fingerprint` changes just when compiled code would.
     """
 
     def __init__(
-        self, model: type[Model], parameters: Mapping[str, Any], per_player: bool = False
+        self, model: type, parameters: Mapping[str, Any], ignored: Collection[str] = ()
     ) -> None:
         self.classes: dict[str, type] = {}
         self.modules: set[str] = set()
         self.variables: dict[str, str] = {}  # A hash of the value of each, by name.
         home = model.__module__
         self._package = "distsim.models" if home.startswith("distsim.") else home.partition(".")[0]
-        self._ignored = {*HOOKS, *model._fields, "_fields"} if per_player else set()
+        self._model, self._ignored = model, ignored
         self._seen: dict[int, Any] = {}
         self._definitions: list[str] = []
         self._describe(model)
         for name, value in parameters.items():
-            if callable(value) or not per_player:
+            if callable(value) or not ignored:
                 self._definitions.append(f"{name}={self._variable(name, value)}")
         self.fingerprint = _hash(repr(self._definitions).encode())
 
@@ -136,7 +135,7 @@ class Code:
         return f"{name}#{self._seen[id(value)][1]}"
 
     def _class(self, cls: type) -> str:
-        ignored = self._ignored if issubclass(cls, Model) else ()
+        ignored = self._ignored if cls in self._model.__mro__ else ()
         members = {
             name: self._variable(f"{cls.__name__}.{name}", member)
             for name, member in sorted(vars(cls).items())

@@ -87,6 +87,26 @@ class Result(_Tables):
         return self._page(facts | {"seed": self.seed, "digest": self.digest})
 
 
+def load_run(folder: Path) -> Result:
+    manifest = files.read_manifest(folder)
+    is_finished = manifest["status"] == "finished"
+    metrics = pa.table({"turn": pa.array([], pa.int64())})
+    if is_finished or (folder / "metrics.parquet").exists():
+        metrics = files.read_table(folder / "metrics.parquet")
+    return Result(
+        model=manifest["model"]["name"],
+        parameters=manifest["parameters"],
+        seed=manifest["seed"],
+        turns=max(len(metrics) - 1, 0),
+        digest=manifest["digest"],
+        players=files.read_table(folder / "players.parquet") if is_finished else None,
+        metrics=metrics,
+        commands=manifest.get("commands", {}),
+        timing=manifest.get("timing", {}),
+        path=folder,
+    )
+
+
 def snapshot_parts(result: Result) -> list[Path]:
     return sorted((result.path / "snapshots").glob("from-*.parquet")) if result.path else []
 

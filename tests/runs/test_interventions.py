@@ -4,7 +4,6 @@ import pyarrow.parquet as pq
 import pytest
 
 import distsim as ds
-
 from tests.engine.test_commands import Digit, Line
 
 MODEL = Line(xs=[0.5, 9.5], speeds=[0.01, 0], sight=None)

@@ -14,7 +14,7 @@ from distsim.engine.plan import Plan
 from distsim.engine.state.records import Schema
 from distsim.errors import InputError
 from distsim.interface.fields import REQUIRED, Field, coerce
-from distsim.interface.model import parameters_of
+from distsim.interface.model import HOOKS, parameters_of
 from distsim.interface.player import Command
 from distsim.interface.world import VELOCITY
 from distsim.native import inline
@@ -86,7 +86,8 @@ class Bindings:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._code = Code(type(plan.model), parameters_of(plan.model), per_player=True)
+        ignored = {*HOOKS, *plan.model._fields, "_fields"}
+        self._code = Code(type(plan.model), parameters_of(plan.model), ignored)
         for owner, schema in ((plan.model.player, plan.schema), (plan.model.globals, plan.globals)):
             for name in schema.rich:
                 raise InputError(

@@ -8,9 +8,8 @@ from typing import Any, Unpack
 
 from distsim.engine.chunk import Blueprint
 from distsim.errors import InputError, require_whole
-from distsim.runs.load import load
 from distsim.runs.options import Placement, require_known
-from distsim.runs.result import Result
+from distsim.runs.result import Result, load_run
 from distsim.runs.running.completion import complete
 from distsim.runs.running.interventions import Intervention
 from distsim.runs.running.resources import Resources
@@ -49,8 +48,7 @@ def resume(
             f"{folder} has reached turn {reached}; turns is the total, not an addition"
         )
     if is_finished and (turns == reached or reached < manifest["turns"]):
-        result: Result = load(folder)
-        return result
+        return load_run(folder)
     changes = {"turns": turns}
     if checkpoint_every is not None:
         changes["checkpoint_every"] = require_whole("checkpoint_every", checkpoint_every, 1)
@@ -59,7 +57,7 @@ def resume(
 
 def _turn_reached(folder: Path, is_finished: bool) -> int:
     try:
-        return int(load(folder).turns)
+        return load_run(folder).turns
     except InputError:
         if is_finished:
             raise
