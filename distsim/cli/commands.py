@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import distsim as ds
 from distsim.cli import summaries
+from distsim.cli.table_flags import KeepIds, Place, PlayerTable
 from distsim.inputs.model_spec import bundled_models, find_model, parse_settings
 from distsim.interface.parameters import from_text
 
@@ -35,12 +36,6 @@ BackendName = Annotated[
 Address = Annotated[str | None, Option(help="An existing Ray cluster: HOST:PORT, or auto.")]
 Chunks = Annotated[str | None, Option(metavar="NX,NY,NZ", help="Force a grid of chunks.")]
 Compiled = Annotated[bool | None, Option(help="Override the model's own setting.")]
-PlayerTable = Annotated[
-    Path | None, Option(metavar="FILE", help="Start from a CSV or Parquet table.")
-]
-Place = Annotated[
-    str | None, Option(help="centre: move the table's origin to mid-box. fit: scale it too.")
-]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results in --out.")]
 CheckpointEvery = Annotated[int | None, Option(metavar="N", help="Checkpoint every N turns.")]
 
@@ -87,6 +82,7 @@ def run(
     compiled: Compiled = None,
     players: PlayerTable = None,
     place: Place = None,
+    keep_ids: KeepIds = False,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: a new folder in runs/.")
     ] = None,
@@ -117,6 +113,7 @@ def run(
         compiled=compiled,
         players=players,
         place=place,
+        keep_ids=keep_ids,
         out=out or _new_folder(type(instance).__name__),
         overwrite=overwrite,
         checkpoint_every=checkpoint_every,
@@ -191,9 +188,12 @@ def check(
     seed: int = 0,
     players: PlayerTable = None,
     place: Place = None,
+    keep_ids: KeepIds = False,
 ) -> None:
     """Run a model small, and see that it repeats, on any layout, and obeys the speed of light."""
-    report = ds.check(_model(model, settings), turns, seed=seed, players=players, place=place)
+    report = ds.check(
+        _model(model, settings), turns, seed=seed, players=players, place=place, keep_ids=keep_ids
+    )
     print(report)
     raise typer.Exit(0 if report.passed else 1)
 

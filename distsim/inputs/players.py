@@ -4,7 +4,7 @@ import difflib
 import logging
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -107,8 +107,17 @@ def _open(source: Any, vectors: set[str]) -> tuple[CsvTable | _ArrowTable, str]:
         ) from None
 
 
-def read_players(source: Any, model: Model, place: str | None) -> dict[str, Any]:
-    """The arguments of `World.add` for a table. Raises InputError, naming the line and cause."""
+class PlayerTable(NamedTuple):
+    """Starting players, ready for a `World`."""
+
+    columns: dict[str, Any]  # The arguments of `World.add`, and `id` if the table's ids are kept.
+    facts: dict[str, Any]  # How the table was read, for the manifest.
+
+
+def read_players(
+    source: Any, model: Model, place: str | None = None, keep_ids: bool = False
+) -> PlayerTable:
+    """Raises InputError, naming the line and cause."""
     place = "centre" if place == "center" else place
     if place not in (None, *PLACES):
         raise InputError(
@@ -133,7 +142,7 @@ def read_players(source: Any, model: Model, place: str | None) -> dict[str, Any]
             f"{table.where(row)}: the speed is {speed[row]:.6g} cubes a turn; "
             f"it must stay below c = {model.c}"
         )
-    return players
+    return PlayerTable(players, {})
 
 
 def _match(headers: list[str], fields: list[Field], name: str) -> dict[str, list[int]]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from distsim.errors import InputError, require_whole, suggest
+from distsim.inputs.table_options import TableOptions
 from distsim.interface.model import Model
 from partitions import BACKENDS
 
@@ -24,11 +25,9 @@ class Placement(TypedDict, total=False):
     chunks: Sequence[int] | None  # A fixed grid (nx, ny, nz). Default: one for each worker.
 
 
-class Options(Placement, total=False):
+class Options(Placement, TableOptions, total=False):
     seed: int | None  # Default: a fresh one, which the result records.
     compiled: bool | None  # Overrides the model's own setting.
-    players: Any  # A CSV or Parquet file, or a table, in place of the model's `setup`.
-    place: str | None  # "centre" or "fit", for a table whose origin is in its middle.
     replay: Iterable[Any] | str | os.PathLike[str] | None  # Interventions, or a folder with some.
     out: str | os.PathLike[str] | None  # A folder to write to as the run goes.
     overwrite: bool

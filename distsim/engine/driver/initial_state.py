@@ -48,7 +48,7 @@ def set_up(plan: Plan, seed: int, table: dict[str, Any] | None = None) -> State:
         if table is None:
             model.setup(world)
         else:
-            world.add(**table)
+            world.add(**{name: values for name, values in table.items() if name != "id"})
     except InputError:
         raise
     except Exception as error:
@@ -61,7 +61,7 @@ def set_up(plan: Plan, seed: int, table: dict[str, Any] | None = None) -> State:
         plan.schema.write(words[0, first : first + count], batch)
         rich += zip(*(batch[name] for name in plan.schema.rich), strict=True)
         first += count
-    header.column(words, "id")[:] = np.arange(world._count)
+    header.column(words, "id")[:] = (table or {}).get("id", np.arange(world._count))
     header.column(words, "alive")[:] = True
     _assign_groups(plan.space, _Table(words), world._count)
     players = Batch(words, np.fromiter(rich, np.object_)[None] if plan.schema.rich else None)

@@ -3,7 +3,7 @@
 import math
 import random
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from distsim.engine.chunk import Blueprint
 from distsim.engine.execution.interpreted import box
 from distsim.engine.plan import Plan
 from distsim.errors import ModelError, RunError, require_whole
-from distsim.inputs.players import read_players
+from distsim.inputs.table_options import TableOptions, starting_table
 from distsim.interface.model import Model
 from distsim.interface.player import Command, Sent
 from distsim.native import load_kernels
 from distsim.runs.checking.mistakes import warn_of_mistakes
 from distsim.runs.checking.trace import Moment, differences, small_start, trace
-from distsim.runs.options import require_model
+from distsim.runs.options import require_known, require_model
 from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP
 from distsim.vec import Vec
 from partitions import WorkerLost
@@ -72,16 +72,19 @@ def check(
     seed: int = 0,
     players: Any = None,
     place: str | None = None,
+    **table_options: Unpack[TableOptions],
 ) -> CheckReport:
     """Run a model several ways, with at most 200 of its starting players, and compare every bit.
 
     Raises ModelError if the model itself fails, and InputError if it should compile and cannot.
     """
     model, turns = require_model(model), require_whole("turns", turns, 1)
+    require_known(table_options, TableOptions, model)
     plain = Blueprint(model, require_whole("seed", seed, 0), compiled=False)
     own = Blueprint(model, seed, compiled=True) if model.compiled else plain
     warn_of_mistakes(type(model))
-    table = None if players is None else read_players(players, model, place)
+    given = starting_table(model, {**table_options, "players": players, "place": place})
+    table = given.columns if given else None
     start = small_start(plain, table)
     load_kernels()
     generators = _shared_generators()

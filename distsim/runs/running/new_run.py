@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from distsim.engine.chunk import Blueprint
 from distsim.engine.plan import Plan
 from distsim.errors import InputError, require_whole
-from distsim.inputs.players import read_players
+from distsim.inputs.table_options import starting_table
 from distsim.interface.model import Model, parameters_of
 from distsim.runs.checking.mistakes import warn_of_mistakes
 from distsim.runs.options import Options, choose_seed, require_known, require_model
@@ -38,7 +38,8 @@ def run(
     """Run a model for `turns` turns, or until its `stop` says so.
 
     Options: `seed`, `compiled`; `workers`, `backend`, `address`, `chunks`; `players`, `place`,
-    `replay`; `out`, `overwrite`, `checkpoint_every`, `snapshot_every`, `snapshot_fields`.
+    `keep_ids`, `replay`; `out`, `overwrite`, `checkpoint_every`, `snapshot_every`,
+    `snapshot_fields`.
 
     Raises InputError for bad input, ModelError if the model fails, and RunError if the machinery
     does. With `out`, Ctrl-C or SIGTERM writes a checkpoint and then raises KeyboardInterrupt.
@@ -53,13 +54,12 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
     require_known(options, Options, model)
     warn_of_mistakes(type(model))
     folder = _checked_folder(options)
-    table, place, compiled = options.get("players"), options.get("place"), options.get("compiled")
-    if table is None and place:
-        raise InputError("place is for a table of players, and none was given")
+    compiled = options.get("compiled")
     compiled = bool(model.compiled if compiled is None else compiled)
     blueprint = Blueprint(model, choose_seed(options.get("seed")), compiled)
     columns = snapshot_columns(blueprint.plan, options.get("snapshot_fields"))
-    players = None if table is None else read_players(table, model, place)
+    table = starting_table(model, options)
+    players = table.columns if table else None
     replay = options.get("replay") or ()
     if isinstance(replay, str | os.PathLike):
         replay = read_interventions(Path(replay), blueprint.plan)
@@ -73,6 +73,7 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
         workers, recorder = resources.start_workers(), None
         if folder is not None:
             manifest = _manifest(blueprint, folder, turns, origin.players, columns, options)
+            manifest |= {"table": table.facts} if table and table.facts else {}
             recorder = Recorder(folder, until_started.enter_context(files.lock(folder)), manifest)
             files.require_free(folder, options.get("overwrite", False))  # Again, under the lock.
             _fill_folder(recorder, blueprint.plan, players, interventions)
