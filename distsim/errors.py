@@ -1,7 +1,9 @@
 """What distsim raises, and the wording that its messages share."""
 
 import difflib
+import functools
 import linecache
+import logging
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
@@ -48,6 +50,11 @@ def blame(culprit: str, occasion: str, error: BaseException) -> ModelError:
 
 def _is_engine(file: Path) -> bool:
     return file.is_relative_to(_PACKAGE) and not file.is_relative_to(_PACKAGE / "models")
+
+
+@functools.cache
+def warn_once(message: str) -> None:
+    logging.getLogger("distsim").warning(f"Warning: {message}")
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -1,6 +1,5 @@
 """The subcommands: each reads its options, calls the library, and prints a summary."""
 
-import itertools
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,6 +12,7 @@ from distsim.cli import summaries
 from distsim.cli.table_flags import KeepIds, Place, PlayerTable
 from distsim.inputs.model_spec import bundled_models, find_model, parse_settings
 from distsim.interface.parameters import from_text
+from distsim.runs.storage.files import NumberedFolder
 
 app = typer.Typer(
     help="Simulate agent-based models in 4D relativistic spacetime.",
@@ -64,11 +64,6 @@ def _grid(chunks: str | None) -> Any:
     return None if chunks is None else from_text(tuple, chunks)
 
 
-def _new_folder(name: str) -> Path:
-    folders = (Path("runs", f"{name.lower()}-{number}") for number in itertools.count(1))
-    return next(folder for folder in folders if not folder.exists())
-
-
 @app.command()
 def run(
     model: ModelName,
@@ -114,7 +109,7 @@ def run(
         players=players,
         place=place,
         keep_ids=keep_ids,
-        out=out or _new_folder(type(instance).__name__),
+        out=out or NumberedFolder(Path("runs", type(instance).__name__.lower())),
         overwrite=overwrite,
         checkpoint_every=checkpoint_every,
         snapshot_every=snapshot_every,
@@ -186,13 +181,23 @@ def check(
     settings: Settings = None,
     turns: Annotated[int, Option(help="How many turns to compare.")] = 30,
     seed: int = 0,
+    max_players: Annotated[
+        int | None,
+        Option(metavar="N", help="How many starting players to run. Default: 200 if that works."),
+    ] = None,
     players: PlayerTable = None,
     place: Place = None,
     keep_ids: KeepIds = False,
 ) -> None:
     """Run a model small, and see that it repeats, on any layout, and obeys the speed of light."""
     report = ds.check(
-        _model(model, settings), turns, seed=seed, players=players, place=place, keep_ids=keep_ids
+        _model(model, settings),
+        turns,
+        seed=seed,
+        max_players=max_players,
+        players=players,
+        place=place,
+        keep_ids=keep_ids,
     )
     print(report)
     raise typer.Exit(0 if report.passed else 1)

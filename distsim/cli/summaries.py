@@ -4,6 +4,8 @@ import textwrap
 from typing import Any
 
 import distsim as ds
+from distsim.paths import shown
+from distsim.runs.result import column_in_runs
 
 _SHOWN_FAILURES = 5
 
@@ -30,7 +32,7 @@ def of_run(result: ds.Result) -> str:
     if total := sum(result.timing.values()):
         shares = ", ".join(f"{name} {part / total:.0%}" for name, part in result.timing.items())
         rows["speed"] = f"{1 / total:,.1f} turns a second ({shares})"
-    rows["results"] = str(result.path)
+    rows["results"] = shown(result.path) if result.path else ""
     players = f"{len(result.players):,} players" if result.players is not None else "unfinished"
     return f"{result.model}: {result.turns:,} turns, {players}\n{_aligned(rows)}"
 
@@ -40,10 +42,12 @@ def of_sweep(result: ds.SweepResult, seconds: float) -> str:
     lines = [
         f"{result.model}: {len(result.runs) - len(failures):,} runs finished, "
         f"{len(failures):,} failed, in {seconds:.1f} s",
-        _aligned({"results": str(result.path)}),
+        _aligned({"results": shown(result.path) if result.path else ""}),
     ]
     for failure in failures[:_SHOWN_FAILURES]:
-        point = " ".join(f"{name}={_short(failure[name])}" for name in (*result.varied, "seed"))
+        point = " ".join(
+            f"{name}={_short(failure[column_in_runs(name)])}" for name in (*result.varied, "seed")
+        )
         lines.append(f"Failed: {point}\n{textwrap.indent(failure['error'], '  ')}")
     if len(failures) > _SHOWN_FAILURES:
         lines.append("The other failures are in runs.parquet.")

@@ -8,6 +8,7 @@ from typing import Any
 
 from distsim.display.recording import Source, as_result
 from distsim.errors import InputError
+from distsim.paths import resolved
 from distsim.runs.result import SweepResult
 from distsim.runs.storage import files
 
@@ -54,5 +55,5 @@ def plot(
             figure = figures.run(result, names)
         if out is not None:
             figure.savefig(image := io.BytesIO(), format=Path(out).suffix[1:].lower())
-            files.write_bytes(Path(out), image.getvalue())
+            files.write_bytes(resolved(out), image.getvalue())
     return figure

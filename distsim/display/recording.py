@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from distsim.errors import InputError
 from distsim.runs.load import load
@@ -37,7 +36,7 @@ def read_recording(
     if not isinstance(result, Result):
         raise InputError("this is a sweep, which records no players; use `distsim plot` on it")
     parts = snapshot_parts(result)
-    if not parts or "position" not in pq.read_schema(parts[0]).names:
+    if not parts or "position" not in files.column_names(parts[0]):
         raise InputError(
             "this run did not record its players' positions. Run it again with "
             "--snapshot-every 1 (out=FOLDER, snapshot_every=1), keeping position among the fields"

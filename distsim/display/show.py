@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.display.recording import Recording, Source, as_result, positions_of, read_recording
+from distsim.paths import resolved
 from distsim.runs.result import flatten_vectors
 from distsim.runs.storage import files
 from distsim.runs.storage.tables import plain
@@ -49,7 +50,7 @@ def show(source: Source, out: str | os.PathLike[str] | None = None) -> Path:
         "page": (own / "page.js").read_text("utf-8"),
     }
     page = re.sub(r"@(\w+)@", lambda m: parts[m[1]], (own / "page.html").read_text("utf-8"))
-    file = result.path / "show.html" if out is None else Path(out)
+    file = result.path / "show.html" if out is None else resolved(out)
     files.write_bytes(file, page.encode())
     return file
 

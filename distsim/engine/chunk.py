@@ -19,9 +19,10 @@ from distsim.engine.state.history import History
 from distsim.engine.state.records import Batch, header
 from distsim.engine.views.sight import UNSEEN, seen_records
 from distsim.interface.model import Model
+from distsim.interface.player import make_globals
 
 _SAMPLES = 4096  # Of the workload, for balancing: the driver's traffic must not grow with players.
-Census = tuple[int, NDArray[np.int64]]
+Census = tuple[int, NDArray[np.int64], tuple[str, ...]]
 
 
 class Blueprint:
@@ -56,7 +57,7 @@ class Chunk:
             if bindings
             else Interpreted(plan, cursor, tally, {})
         )
-        self._program.globals = plan.model.globals({}, writable=False)
+        self._program.globals = make_globals(plan.model.globals, {}, writable=False)
         exchange = Exchange(index, plan.code, history, self._queue)
         self.collect, self.receive = exchange.collect, exchange.receive
 
@@ -75,7 +76,7 @@ class Chunk:
     def _update_globals(self, values: dict[str, Any] | None) -> None:
         if values is not None:
             self._plan.globals.write(self._stage.globals, values)
-            self._program.globals = self._plan.model.globals(values, writable=False)
+            self._program.globals = make_globals(self._plan.model.globals, values, writable=False)
 
     def _count_dilation(self) -> None:
         history = self._history
@@ -104,13 +105,13 @@ class Chunk:
             motion.free_dead_rows(self._history)
 
     def census(self) -> Census:
-        """The number of living players, and their tally."""
+        """The number of living players, their tally, and any warnings about the model."""
         start_tally(self._tally)
         if self._plan.measures.fields:
             self._program.measure()
         else:
             add_everyone(self._tally)
-        return self._tally.result()
+        return *self._tally.result(), tuple(self._program.warnings)
 
     def load(self, time: int, parcel: Parcel | None = None) -> None:
         """Take ownership of players and their commands, at the start of a run or from a `dump`."""

@@ -14,6 +14,10 @@ from distsim.interface.model import Model
 from distsim.interface.parameters import from_text
 
 
+class ModelNotFound(InputError):
+    """The file or module of a model does not exist."""
+
+
 def bundled_models() -> dict[str, type[Model]]:
     models = importlib.import_module("distsim.models")
     return {name.lower(): getattr(models, name) for name in models.__all__}
@@ -56,7 +60,8 @@ def load_file(file: Path) -> types.ModuleType:
     try:
         source = file.read_bytes()
     except OSError as error:
-        raise InputError(f"cannot read the model file {file}: {error.strerror}") from None
+        kind = ModelNotFound if isinstance(error, FileNotFoundError) else InputError
+        raise kind(f"cannot read the model file {file}: {error.strerror}") from None
     file = file.resolve()
     # Not plainly its stem, which might hide a library: a user may well call a model `random.py`.
     module = types.ModuleType(f"model_{hashlib.sha256(file.name.encode()).hexdigest()[:8]}")
@@ -77,9 +82,9 @@ def _import(name: str, folder: Path) -> types.ModuleType:
     try:
         return importlib.import_module(name)
     except Exception as error:
-        missing = isinstance(error, ModuleNotFoundError) and name.startswith(error.name or "")
+        missing = isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}.")
         reason = f"there is no module {name!r}" if missing else blame(name, "to load", error)
-        raise InputError(str(reason)) from None
+        raise (ModelNotFound if missing else InputError)(str(reason)) from None
 
 
 def _make_importable(folder: Path) -> None:

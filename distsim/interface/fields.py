@@ -61,6 +61,8 @@ def _evaluated(annotation: Any, cls: type) -> Any:
 
 def _default(cls: type, name: str) -> Any:
     default = getattr(cls, name, REQUIRED)
+    if default is REQUIRED or inspect.ismemberdescriptor(default):  # `@dataclass` took it away.
+        default = getattr(cls, "__dataclass_fields__", {}).get(name, REQUIRED)
     if not isinstance(default, dataclasses.Field):
         return default
     if default.default_factory is not dataclasses.MISSING:

@@ -18,6 +18,7 @@ from distsim.interface.parameters import conform
 from distsim.interface.player import Globals, Player, show_call
 from distsim.interface.totals import Totals
 from distsim.interface.world import World
+from distsim.objects.frozen import read_only, unfrozen
 from distsim.spacetime.space import BOUNDARIES
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -97,7 +98,7 @@ class Model(_KeywordFields):
             if value is REQUIRED:
                 raise InputError(f"{model} needs a value for {name!r}, which has no default")
             try:
-                vars(self)[name] = _checked(field, value)
+                vars(self)[name] = read_only(_checked(field, unfrozen(value)))
             except ValueError as expected:
                 raise InputError(f"{model}: {name} must be {expected}, not {value!r}") from None
         for name, base in (("player", Player), ("globals", Globals)):
@@ -121,8 +122,13 @@ class Model(_KeywordFields):
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(
             f"a model is read-only, as every worker has a copy: make {name!r} a parameter, "
-            "a player's field or a global"
+            "a player's field or a global. A model needs no @dataclass and no __init__"
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An array is writable again once it has been pickled or copied."""
+        for name, value in state.items():
+            vars(self)[name] = read_only(value) if name in self._fields else value
 
     def __repr__(self) -> str:
         return show_call(self)
@@ -156,4 +162,4 @@ def methods_with_role(model: Model, role: str) -> list[str]:
 
 def parameters_of(model: Model) -> dict[str, Any]:
     """Every parameter's value."""
-    return {name: getattr(model, name) for name in model._fields}
+    return {name: unfrozen(getattr(model, name)) for name in model._fields}

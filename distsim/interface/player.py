@@ -72,7 +72,10 @@ class Command:
         raise NotImplementedError(f"{type(self).__name__} must define apply(self, me, sent)")
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("a command cannot be changed; make a new one")
+        """Each field is set once, which lets the `__init__` of a `@dataclass` work too."""
+        if name in vars(self) or name not in self._fields:
+            raise AttributeError("a command cannot be changed; make a new one")
+        object.__setattr__(self, name, coerce(self._fields[name], value))
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and vars(other) == vars(self)
@@ -82,6 +85,11 @@ class Command:
 
     def __repr__(self) -> str:
         return show_call(self)
+
+
+def values_of(command: Command) -> dict[str, Any]:
+    """A command's fields, as their declared kinds, however its class stores them."""
+    return {name: coerce(f, getattr(command, name)) for name, f in command._fields.items()}
 
 
 class Globals:
@@ -109,6 +117,12 @@ class Globals:
 
     def __repr__(self) -> str:
         return show_call(self)
+
+
+def make_globals(cls: type[Globals], values: dict[str, Any], writable: bool) -> Globals:
+    """Passes over any `__init__` that `@dataclass` has given the class."""
+    Globals.__init__(made := object.__new__(cls), values, writable)
+    return made
 
 
 def show_call(instance: Any) -> str:

@@ -17,6 +17,9 @@ class View(Protocol):
 
     def __getitem__(self, index: int) -> Any: ...
 
+    def __contains__(self, player: Player | int) -> bool:
+        """Whether this player, or the one with this id, is in the view."""
+
     def within(self, radius: float) -> "View":
         """Those seen at most `radius` away."""
 

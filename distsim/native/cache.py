@@ -39,17 +39,27 @@ def cached(key: str, subject: str, build: Callable[[], Any]) -> Any:
     return _loaded[key]
 
 
-@functools.cache
-def _folder() -> Path:
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    digest = hashlib.sha256(
-        repr((sys.version, numba.__version__, np.__version__, processor)).encode()
-    )
+def _engine_hash() -> str:
+    digest = hashlib.sha256()
     for pattern in _COMPILED_SOURCES:
         for source in sorted(Path(__file__).parents[1].glob(pattern)):
             digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+_ENGINE = _engine_hash()  # At import: by the first run, an upgrade may have replaced the files.
+
+
+@functools.cache
+def _folder() -> Path:
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    versions = (sys.version, numba.__version__, np.__version__)
+    digest = hashlib.sha256(repr((_ENGINE, versions, processor)).encode())
     shared = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return Path(os.environ.get("DISTSIM_CACHE") or shared / "distsim") / digest.hexdigest()[:16]
+    return (
+        Path(os.environ.get("DISTSIM_CACHE") or shared / "distsim").expanduser().absolute()
+        / digest.hexdigest()[:16]
+    )
 
 
 def _read(file: Path) -> Any:

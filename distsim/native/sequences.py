@@ -84,3 +84,12 @@ def _getitem(sequence: Any, index: Any) -> Any:
     if member_of(sequence, "__getitem__") and isinstance(index, types.Integer):
         return lambda sequence, index: sequence.__getitem__(index)
     return None
+
+
+@overload(operator.contains, strict=False)
+def _contains(sequence: Any, item: Any) -> Any:
+    if not member_of(sequence, "get"):
+        return None
+    if isinstance(item, types.Integer):
+        return lambda sequence, item: sequence.get(item) is not None
+    return lambda sequence, item: sequence.get(item.id) is not None

@@ -180,6 +180,21 @@ def bundle(typing: Any, kind: Any, values: Any) -> Any:
     return shape(kind, values), generate
 
 
+@intrinsic(prefer_literal=True)
+def holds_member(typing: Any, value: Any, name: Any) -> Any:
+    """Whether a value, or any item of it, has a member of this name."""
+    kind = value.type if isinstance(value, types.Optional) else value
+    items = kind.types if isinstance(kind, types.BaseTuple) else [getattr(kind, "dtype", kind)]
+    found = any(member_of(item, name.literal_value) for item in items)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if found and isinstance(value, types.Optional):
+            return cgutils.as_bool_bit(builder, context.make_helper(builder, value, args[0]).valid)
+        return cgutils.true_bit if found else cgutils.false_bit
+
+    return types.boolean(value, name), generate
+
+
 @intrinsic
 def recast(typing: Any, pointer: Any, kind: Any) -> Any:
     """The same address as another pointer type."""

@@ -97,7 +97,8 @@ class Translator:
     def _twin(self, value: Any, used: Collection[str], depth: int = 0) -> Any:
         if isinstance(value, type):
             return self._twins.get(value, value)
-        value = getattr(value, "py_func", value) if hasattr(value, "targetoptions") else value
+        if hasattr(value, "targetoptions") and self._owns(getattr(value, "py_func", type(value))):
+            value = value.py_func  # A library's stays as the library compiled it.
         if isinstance(value, python.FunctionType) and self._owns(value):
             return self._function(value)
         if isinstance(value, python.ModuleType) and self._owns(value) and depth < 4:

@@ -1,42 +1,33 @@
-"""Finds all the user's code that a model reaches, to hash it, ship it, and name its classes."""
+"""All the code and data that a model reaches: the one answer to "is this the same model?".
+
+The compile cache, stored runs and sweeps all compare what is found here. It describes the objects
+as they are in memory, and not their files, so data that was read at import counts too.
+"""
 
 import contextlib
+import enum
 import functools
-import hashlib
+import io
 import pickle
-import site
 import sys
-import sysconfig
 import types
-from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Callable, Collection, Mapping
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from distsim.native.references import names_in, references
 from distsim.objects import pickling
-from distsim.objects.frozen import in_order
+from distsim.objects.frozen import in_order, unfrozen
+from distsim.objects.libraries import file_of, is_library
+from distsim.objects.syntax import function_hash, short_hash
 
-_ENGINE = Path(__file__).parents[1]
-_INSTALLED: tuple[Any, ...] = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")),
-    *site.getsitepackages(),
-    site.getusersitepackages(),
-)
-
-
-@functools.cache
-def _is_library_file(file: str) -> bool:
-    return any(Path(file).is_relative_to(folder) for folder in (*_INSTALLED, _ENGINE))
-
-
-def is_library(module: str) -> bool:
-    """Whether a module is installed, so that every worker can import it."""
-    file = getattr(sys.modules.get(module), "__file__", None)
-    if module == "__main__":
-        return False
-    return _is_library_file(file) if file else module.partition(".")[0] in sys.stdlib_module_names
+# Raise this when the same model starts to get other hashes. Stored ones are then not compared.
+SCHEME = 2
+_NUMBERS = {type(None), bool, int, float, complex, bytes}
+# Their functions have a meaning of their own to Numba, which the cache's key already covers.
+_BUILT_IN = {"distsim", "numba", "numpy", *sys.stdlib_module_names}
 
 
 class Code:
@@ -51,125 +42,25 @@ class Code:
     ) -> None:
         self.classes: dict[str, type] = {}
         self.modules: set[str] = set()
-        self.variables: dict[str, str] = {}  # A hash of the value of each, by name.
+        self.parts: dict[str, str] = {}  # By name, a hash of each definition and variable.
+        self.variables: dict[str, str] = {}  # The parts that are not code.
         home = model.__module__
         self._package = "distsim.models" if home.startswith("distsim.") else home.partition(".")[0]
         self._model, self._ignored = model, ignored
-        self._seen: dict[int, Any] = {}
-        self._definitions: list[str] = []
+        self._folder = None if ignored or not (file := file_of(home)) else f"{file.parent}/"
+        self._labels: dict[int, tuple[Any, str]] = {}  # By id: a definition and its label.
+        self._open: set[int] = set()  # The ids of the values that are being described.
+        self._in_compiled_code = bool(ignored)
         self._describe(model)
         for name, value in parameters.items():
             if callable(value) or not ignored:
-                self._definitions.append(f"{name}={self._variable(name, value)}")
-        self.fingerprint = _hash(repr(self._definitions).encode())
+                self._variable(f"the parameter {name}", value)
+        self.fingerprint = short_hash(self.parts)
 
     def owns(self, value: Any) -> bool:
         """Whether a function, class or module is the user's own, not a library's."""
-        module = value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
+        module = _module_of(value)
         return f"{module}.".startswith(f"{self._package}.") or not is_library(module)
-
-    def _describe(self, value: Any) -> str:
-        if callable(value) and hasattr(value, "py_func"):  # Compiled in, even from a library.
-            return self._describe((value.py_func, value.py_func.__code__))
-        if isinstance(value, types.FunctionType | type):
-            return self._definition(value)
-        if isinstance(value, types.CodeType):
-            shape = (value.co_argcount, value.co_kwonlyargcount, value.co_flags & 0xF)
-            parts = (value.co_code, value.co_exceptiontable, value.co_consts, value.co_names)
-            return self._describe((*shape, *parts, value.co_varnames, value.co_freevars))
-        if value is None or isinstance(value, int | float | complex | str | bytes):
-            return repr(value)
-        if isinstance(value, types.ModuleType):
-            return value.__name__
-        if isinstance(value, property | staticmethod | classmethod):
-            return self._describe(value.fget if isinstance(value, property) else value.__func__)
-        if isinstance(value, np.ndarray) and value.dtype != object:
-            return f"{value.dtype}{value.shape}{_hash(value.tobytes())}"
-        with self._visiting(value) as first:
-            return f"{self._describe(type(value))}({self._contents(value)})" if first else "cycle"
-
-    def _contents(self, value: Any) -> str:
-        if isinstance(value, dict):
-            value = list(value.items())
-        elif isinstance(value, set | frozenset):
-            value = in_order(value)
-        elif isinstance(value, functools.partial):
-            value = (value.func, value.args, value.keywords)
-        elif hasattr(value, "__wrapped__"):
-            value = (value.__wrapped__,)
-        elif hasattr(value, "__origin__") or isinstance(value, types.UnionType):
-            value = (repr(value), *getattr(value, "__args__", ()))
-        elif self.owns(type(value)) and hasattr(value, "__dict__") and not isinstance(value, tuple):
-            value = (vars(value),)
-        if isinstance(value, list | tuple):
-            return ",".join(map(self._describe, value))
-        try:
-            return _hash(pickle.dumps(value))
-        except Exception:  # A lock or a file, say. No compiled code can depend on it.
-            return ""
-
-    @contextlib.contextmanager
-    def _visiting(self, value: Any) -> Iterator[bool]:
-        first = id(value) not in self._seen
-        self._seen[id(value)] = value
-        yield first
-        if first:
-            del self._seen[id(value)]
-
-    def _definition(self, value: Any) -> str:
-        name = f"{value.__module__}.{value.__qualname__}"
-        if not self.owns(value):
-            return name
-        if id(value) not in self._seen:
-            self._seen[id(value)] = (value, len(self._definitions))
-            self._definitions.append(name)
-            self.modules.add(value.__module__)
-            if isinstance(value, type):
-                label = value.__qualname__  # Not the module's name, which depends on the loader.
-                while label in self.classes:
-                    label += "'"
-                self.classes[label] = value
-                self._definitions.append(self._class(value))
-            else:
-                self._definitions.append(self._function(value))
-        return f"{name}#{self._seen[id(value)][1]}"
-
-    def _class(self, cls: type) -> str:
-        ignored = self._ignored if cls in self._model.__mro__ else ()
-        members = {
-            name: self._variable(f"{cls.__name__}.{name}", member)
-            for name, member in sorted(vars(cls).items())
-            if name not in ignored and (not name.startswith("__") or hasattr(member, "__code__"))
-        }
-        return f"{self._describe(cls.__bases__)}{members}"
-
-    def _function(self, function: Any) -> str:
-        used = sorted(set(names_in(function.__code__)))
-        outside = [self._named(name, value, used) for name, value in references(function).items()]
-        defaults = (function.__defaults__, function.__kwdefaults__)
-        inside = self._variable(f"a default argument of {function.__name__}", defaults)
-        return f"{self._describe(function.__code__)}{inside}{outside}"
-
-    def _named(self, name: str, value: Any, used: list[str], depth: int = 0) -> str:
-        """A reference; of a module, those attributes that the function may be using."""
-        if not isinstance(value, types.ModuleType):
-            return self._variable(name, value)
-        if self.owns(value):
-            self.modules.add(value.__name__)
-        inner = [
-            self._named(f"{name}.{attribute}", item, used, depth + 1)
-            for attribute in used
-            if depth < 4
-            and (item := vars(value).get(attribute)) is not None
-            and (self.owns(value) or isinstance(item, int | float | tuple))
-        ]
-        return f"{value.__name__}{inner}"
-
-    def _variable(self, name: str, value: Any) -> str:
-        description = self._describe(value)
-        if not callable(value):
-            self.variables[name] = _hash(description.encode())
-        return description
 
     def ship(self, value: Any) -> bytes:
         """Pickle a value along with the user's code, for a process that cannot import it."""
@@ -182,6 +73,191 @@ class Code:
     def unpack(self, packed: bytes) -> Any:
         return pickling.unpack(packed, self.classes)
 
+    def _follows(self, value: Any) -> bool:
+        """Whether a function, class or module counts by its content, and not just by its name."""
+        if self.owns(value):
+            return True
+        if isinstance(value, types.FunctionType) and "<" in value.__qualname__:
+            return _module_of(value).partition(".")[0] not in _BUILT_IN or bool(value.__closure__)
+        is_built_in = _module_of(value).partition(".")[0] in _BUILT_IN
+        return self._in_compiled_code and not is_built_in and not isinstance(value, type)
 
-def _hash(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:32]
+    def _describe(self, value: Any) -> str:
+        if type(value) in _NUMBERS:
+            return repr(value)
+        if type(value) is str or isinstance(value, PurePath):
+            # A project may be moved as a whole, with the paths that it made from `__file__`.
+            return repr(f"{value}/".removeprefix(self._folder or ""))
+        if isinstance(value, types.FunctionType | type):
+            return self._definition(value)
+        if isinstance(value, types.ModuleType):
+            return value.__name__
+        if isinstance(value, property | staticmethod | classmethod):
+            return self._describe(value.fget if isinstance(value, property) else value.__func__)
+        if type(value) is np.ndarray and value.dtype != object:
+            return f"{value.dtype}{value.shape}{short_hash(value.tobytes())}"
+        if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
+            return self._compiled_function(value.__wrapped__)
+        if id(value) in self._open:
+            return "cycle"
+        self._open.add(id(value))
+        try:
+            plain = unfrozen(value)
+            if hasattr(plain, "__origin__") or isinstance(plain, types.UnionType):
+                origin = getattr(getattr(plain, "__origin__", None), "__name__", "Union")
+                return f"{origin}{[self._describe(a) for a in getattr(plain, '__args__', ())]}"
+            return f"{self._describe(type(plain))}({self._contents(plain)})"
+        finally:
+            self._open.remove(id(value))
+
+    def _compiled_function(self, function: Any) -> str:
+        """Numba builds a function into its callers with all that it uses, even a library's."""
+        before, self._in_compiled_code = self._in_compiled_code, True
+        try:
+            return self._describe(function)
+        finally:
+            self._in_compiled_code = before
+
+    def _contents(self, value: Any) -> str:
+        if isinstance(value, enum.Enum):
+            value = (value.name, value.value)
+        elif isinstance(value, dict):
+            value = [*value.keys(), *value.values(), getattr(value, "default_factory", None)]
+        elif isinstance(value, set | frozenset):
+            value = in_order(value)
+        elif isinstance(value, functools.partial):
+            value = (value.func, value.args, value.keywords)
+        elif hasattr(value, "__wrapped__"):
+            value = (value.__wrapped__,)
+        elif self.owns(type(value)) and type(value).__base__ is object and _state(value):
+            value = (_state(value),)
+        if not isinstance(value, list | tuple):
+            return _pickled_hash(value, self._describe)
+        if _NUMBERS.issuperset(map(type, value)):
+            return short_hash(list(value))
+        return short_hash([self._describe(item) for item in value])
+
+    def _definition(self, value: Any) -> str:
+        if id(value) in self._labels:
+            return self._labels[id(value)][1]
+        if not self._follows(value):
+            return f"{_module_of(value).partition('.')[0]}.{value.__qualname__}"
+        is_class = isinstance(value, type)
+        label = value.__qualname__  # Not the module's name, which depends on the loader.
+        while label in (self.classes if is_class else self.parts):
+            label += "'"
+        self._labels[id(value)] = (value, label)
+        self.parts.setdefault(label, "")
+        self.modules.add(_module_of(value))
+        if is_class:
+            self.classes[label] = value
+        self._add_part(label, self._class(value) if is_class else self._function(value))
+        return label
+
+    def _class(self, cls: type) -> str:
+        ignored = self._ignored if cls in self._model.__mro__ else ()
+        members = [
+            (name, self._variable(f"{cls.__name__}.{name}", member))
+            for name, member in _members(cls).items()
+            if name not in ignored
+        ]
+        return f"{[self._describe(base) for base in cls.__bases__]}{members}"
+
+    def _function(self, function: Any) -> str:
+        used = sorted(set(names_in(function.__code__)))
+        outside = [self._named(name, value, used) for name, value in references(function).items()]
+        defaults = (function.__defaults__, function.__kwdefaults__)
+        if any(defaults):
+            outside.append(self._variable(f"a default argument of {function.__name__}", defaults))
+        return f"{function_hash(function.__code__)}{outside}"
+
+    def _named(self, name: str, value: Any, used: list[str], depth: int = 0) -> str:
+        """A reference; of a module, those attributes that the function may be using."""
+        if name in ("__name__", "__file__"):  # These depend on how and where it was loaded.
+            return name
+        if not isinstance(value, types.ModuleType):
+            return self._variable(name, value)
+        if self.owns(value):
+            self.modules.add(value.__name__)
+        inner = [
+            self._named(f"{name}.{attribute}", item, used, depth + 1)
+            for attribute in used
+            if depth < 4
+            and (item := vars(value).get(attribute)) is not None
+            and (self._follows(value) or _is_constant_or_compiled(item))
+        ]
+        return f"{value.__name__}{inner}"
+
+    def _variable(self, name: str, value: Any) -> str:
+        """Data is a part of its own, so that a change can be named."""
+        description = self._describe(value)
+        if isinstance(value, types.FunctionType | type) and not name.startswith("the parameter"):
+            return description
+        self._add_part(name, description)
+        if not callable(value):
+            self.variables[name] = self.parts[name]
+        return name
+
+    def _add_part(self, name: str, description: str) -> None:
+        self.parts[name] = short_hash(self.parts.get(name, "") + description)
+
+
+def _module_of(value: Any) -> str:
+    return value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
+
+
+def _is_constant_or_compiled(value: Any) -> bool:
+    return isinstance(value, int | float | tuple) or type(value).__module__.startswith("numba.")
+
+
+def _members(cls: type) -> dict[str, Any]:
+    """What the user wrote in a class, without what Python or distsim made from that."""
+    members = {}
+    for name, member in sorted(vars(cls).items()):
+        code = getattr(getattr(member, "__wrapped__", member), "__code__", None)
+        if name == "_fields" and isinstance(member, dict):
+            members[name] = [(f.name, f.kind) for f in member.values()]
+        elif name == "__dataclass_fields__":
+            members[name] = [(f.name, f.type, f.default_factory) for f in member.values()]
+        elif name == "_roles":  # Mechanisms run in this order.
+            members[name] = list(member.items())
+        elif name.startswith("__") or (name[0] == name[-1] == "_" and issubclass(cls, enum.Enum)):
+            is_generated = not code or "__create_fn__" in code.co_qualname
+            if not is_generated and member.__module__ not in sys.stdlib_module_names:
+                members[name] = member
+        else:
+            members[name] = member
+    if issubclass(cls, enum.Enum):
+        members["__members__"] = list(cls)
+    return members
+
+
+def _state(value: Any) -> dict[str, Any]:
+    """An object's attributes, but for those that it fills in as it is used."""
+    return {
+        name: item
+        for name, item in getattr(value, "__dict__", {}).items()
+        if not isinstance(getattr(type(value), name, None), functools.cached_property)
+    }
+
+
+def _pickled_hash(value: Any, describe: Callable[[Any], str]) -> str:
+    """For an object that only pickle knows how to take apart."""
+
+    class Pickler(pickle.Pickler):
+        def persistent_id(self, part: Any) -> Any:
+            if type(part) is str:  # Or equal texts would differ by whether they are one object.
+                return part.encode(errors="surrogatepass")
+            is_ours = isinstance(part, set | frozenset | type | types.FunctionType)
+            return describe(part) if is_ours else None
+
+        def reducer_override(self, part: Any) -> Any:
+            if len(state := _state(part)) < len(getattr(part, "__dict__", ())):
+                recipe = part.__reduce_ex__(4)
+                return (*recipe[:2], state, *recipe[3:])
+            return NotImplemented
+
+    with contextlib.suppress(Exception):  # A lock or a file, say, which has no value to compare.
+        Pickler(stream := io.BytesIO(), 4).dump(value)
+        return short_hash(stream.getvalue())
+    return ""

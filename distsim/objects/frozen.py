@@ -16,7 +16,7 @@ import numpy as np
 from distsim.vec import Vec
 
 _ATOMS = {type(None), bool, int, float, complex, str, bytes, range, Vec}
-_twins: dict[type, type] = {}
+_twins: dict[tuple[type, type], type] = {}
 
 
 def _refuse(*args: Any, **kwargs: Any) -> NoReturn:
@@ -66,6 +66,31 @@ class _Set(_Frozen, set[Any]):
         return repr(set(self))
 
 
+class _Given(_Frozen):
+    """A read-only parameter, which keeps its order and may hold objects that cannot be frozen."""
+
+    __slots__ = ()
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return read_only, (thaw(self),)
+
+
+class _GivenList(_Given, _List):
+    __slots__ = ()
+
+
+class _GivenDict(_Given, _Dict):
+    __slots__ = ()
+
+
+class _GivenSet(_Given, _Set):
+    __slots__ = ()
+
+    def __init__(self, items: set[Any]) -> None:
+        self._sorted = in_order(items) if str in map(type, items) else list(items)
+        set.__init__(self, items)
+
+
 class _Sealed:
     def __init__(self, value: Any) -> None:
         self.value = value
@@ -90,12 +115,32 @@ def freeze(value: Any) -> Any:
         return _Sealed(copy.deepcopy(value))
 
 
+def read_only(value: Any) -> Any:
+    """A parameter's value that refuses to be written to, as far as its type allows that."""
+    kind = type(value)
+    if kind is list:
+        return _GivenList(map(read_only, value))
+    if kind is dict:
+        return _GivenDict({key: read_only(item) for key, item in value.items()})
+    if kind is set:
+        return _GivenSet(value)
+    if kind is tuple or (isinstance(value, tuple) and hasattr(kind, "_make")):
+        return tuple.__new__(kind, map(read_only, value))
+    if isinstance(value, np.ndarray) and value.flags.writeable:
+        value = value.view() if isinstance(value, np.memmap) else value.copy("K")
+        value.flags.writeable = False
+    elif dataclasses.is_dataclass(kind) and not (isinstance(value, _Frozen) or callable(value)):
+        return _rebuilt(_twin(kind, _Given), value, read_only)
+    return value
+
+
 def look(frozen: Any) -> Any:
     """A frozen value, for reading."""
     return copy.deepcopy(frozen.value) if type(frozen) is _Sealed else frozen
 
 
 def _freeze(value: Any) -> Any:
+    value = thaw(value) if isinstance(value, _Given) else value
     kind = type(value)
     if kind in _ATOMS or isinstance(value, _Frozen | np.generic | enum.Enum):
         return value
@@ -114,7 +159,7 @@ def _freeze(value: Any) -> Any:
     if hasattr(kind, "_fields") and hasattr(kind, "cube"):  # Player, which imports this file.
         raise TypeError("a player cannot be kept in a field or a command; keep its id")
     if dataclasses.is_dataclass(kind):
-        return _rebuilt(_twin(kind), value, _freeze)
+        return _rebuilt(_twin(kind, _Frozen), value, _freeze)
     raise _NotFreezable
 
 
@@ -123,16 +168,16 @@ def _key(value: Any) -> Any:
     return value
 
 
-def _twin(kind: type) -> type:
+def _twin(kind: type, base: type) -> type:
     """A read-only subclass that passes for the dataclass in `==` and `dataclasses.replace`."""
-    if kind not in _twins:
+    if (kind, base) not in _twins:
         members = {
             "__setattr__": _refuse,
             "__delattr__": _refuse,
             "__class__": property(lambda _: kind),
         }
-        _twins[kind] = type(kind.__name__, (_Frozen, kind), members)
-    return _twins[kind]
+        _twins[kind, base] = type(kind.__name__, (base, kind), members)
+    return _twins[kind, base]
 
 
 def _attributes(value: Any) -> dict[str, Any]:
@@ -152,11 +197,11 @@ def thaw(frozen: Any) -> Any:
     kind = type(frozen)
     if kind in _ATOMS:
         return frozen
-    if kind is _List:
+    if isinstance(frozen, _List):
         return list(frozen if _ATOMS.issuperset(map(type, frozen)) else map(thaw, frozen))
-    if kind is _Dict:
+    if isinstance(frozen, _Dict):
         return {key: thaw(item) for key, item in frozen.items()}
-    if kind is _Set:
+    if isinstance(frozen, _Set):
         return set(frozen._sorted)
     if kind is frozenset:
         return frozenset(in_order(frozen))

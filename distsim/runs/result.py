@@ -107,6 +107,11 @@ def load_run(folder: Path) -> Result:
     )
 
 
+def column_in_runs(parameter: str) -> str:
+    """A varied parameter's column in `SweepResult.runs`, where three names are taken."""
+    return f"{parameter}_parameter" if parameter in ("status", "digest", "error") else parameter
+
+
 def snapshot_parts(result: Result) -> list[Path]:
     return sorted((result.path / "snapshots").glob("from-*.parquet")) if result.path else []
 

@@ -98,3 +98,30 @@ def test_state_on_the_class_is_caught():
 
 def test_a_difference_between_compiled_and_uncompiled_is_caught():
     assert list(failures(Cubes)) == ["compiled"]
+
+
+class Linked(ds.Player):
+    friend: int = 0
+    heard: float = 0.0
+
+
+class Network(ds.Model):
+    player = Linked
+    size: tuple[int, int, int] = (3, 3, 3)
+    nodes: int = 210
+
+    def setup(self, world):
+        position = world.random.uniform(0, 3, (self.nodes, 3))
+        world.add(position=position, friend=world.random.permutation(self.nodes))
+
+    @ds.regular
+    def listen(self, me, turn):
+        if me.friend != me.id:
+            me.heard += turn.view.get(me.friend).position.x
+
+
+def test_a_network_whose_players_name_each_other_is_checked_whole():
+    report = ds.check(Network(), 2)
+    assert report.passed and "210 players" in str(report)
+    with pytest.raises(ds.ModelError, match="Only 20 of 210 players were run; see --max-players"):
+        ds.check(Network(), 2, max_players=20)

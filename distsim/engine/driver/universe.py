@@ -15,7 +15,8 @@ from distsim.engine.driver.initial_state import Piece, State
 from distsim.engine.exchange import Parcel
 from distsim.engine.execution.proxies import Proxies, Store, View
 from distsim.engine.state.records import Batch, join
-from distsim.errors import blame
+from distsim.errors import blame, warn_once
+from distsim.interface.player import make_globals
 from distsim.interface.totals import Totals, merge_tallies
 from distsim.objects.frozen import freeze
 from partitions import Layout, Partition, Workers
@@ -60,7 +61,7 @@ class Universe:
             return
         self._old_totals.append((self.time, self.totals.count, self.totals._tally))
         time, count, tally = self._old_totals[0]
-        globals = self.plan.model.globals(self._globals, writable=True)
+        globals = make_globals(self.plan.model.globals, self._globals, writable=True)
         self.hook("update_globals", globals, Totals(time, count, globals, self.plan.columns, tally))
         self._globals = {name: getattr(globals, name) for name in self._globals}
 
@@ -137,14 +138,16 @@ class Universe:
         return parcels
 
     def _merge(self, censuses: list[Census]) -> Totals:
-        counts, tallies = zip(*censuses, strict=True)
+        counts, tallies, warnings = zip(*censuses, strict=True)
+        for warning in itertools.chain(*warnings):
+            warn_once(warning)
         return Totals(
             self.time, sum(counts), self._shown, self.plan.columns, merge_tallies(tallies)
         )
 
     def _publish_globals(self) -> dict[str, Any]:
         frozen = {name: freeze(value) for name, value in self._globals.items()}
-        self._shown = self.plan.model.globals(frozen, writable=False)
+        self._shown = make_globals(self.plan.model.globals, frozen, writable=False)
         return frozen
 
     def _unpacked(self, words: NDArray[np.int64], rich: bytes) -> Batch:

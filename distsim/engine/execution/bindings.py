@@ -25,6 +25,7 @@ from distsim.native.shapes import (
     BundleType,
     StructType,
     bundle,
+    holds_member,
     inlined_members,
     recast,
     set_members,
@@ -55,12 +56,15 @@ def loops(loop, model, cursor, tally):
 """
 _MECHANISM = """
             if steps.begin_mechanism(cursor, {number}, {stream}, {is_dilated}):
-                model.{name}(me, turn)
+                if holds(model.{name}(me, turn), COMMAND):
+                    cursor.returner = {stream}
                 require(steps.all_valid(cursor))
 """
 _COMMAND = """
             if kind == {kind}:
-                recast(cursor.command, ARRIVED_{kind}).apply(me, recast(cursor.command, SENT))
+                command = recast(cursor.command, ARRIVED_{kind})
+                if holds(command.apply(me, recast(cursor.command, SENT)), COMMAND):
+                    cursor.returner = kind
                 require(steps.all_valid(cursor))
                 continue
 """
@@ -121,6 +125,7 @@ class Bindings:
         sent = StructType("Sent", *_subset(Envelope.shape, "sender", "time", "origin"))
         set_members(sent, inlined_members({"cube": Envelope.cube}))
         names = {"SEEN": seen, "ME": me, "SENT": sent, "TURN": self._turn(seen, me)}
+        names |= {"holds": holds_member, "COMMAND": "_send"}
         names["MEASURES"] = self._struct("Measures", plan.measures, tuple(plan.measures.fields))
         names |= {f"ARRIVED_{kind}": self._command(kind) for kind in self.kinds}
         for command in self._rich_commands:

@@ -13,6 +13,7 @@ from distsim.engine.execution.interpreted import Interpreted
 from distsim.engine.execution.tally import Tally
 from distsim.engine.plan import Plan
 from distsim.errors import ModelError
+from distsim.interface.player import Command
 
 ACT, APPLY, MEASURE = range(3)
 
@@ -39,7 +40,10 @@ class Compiled(Interpreted):
 
     def _loop(self, loop: int, replay: Callable[[], tuple[str, int]]) -> Any:
         try:
-            return self._entry(loop, self._parameters, self.cursor, self.tally)
+            result = self._entry(loop, self._parameters, self.cursor, self.tally)
+            if self.cursor.returner:
+                self._warn_of_returner()
+            return result
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
         label, row = replay()
@@ -49,6 +53,12 @@ class Compiled(Interpreted):
             f"{label} failed for player {player} at turn {history.time}, "
             f"but only when compiled: {cause}"
         )
+
+    def _warn_of_returner(self) -> None:
+        labels = {mechanism.stream: mechanism.label for mechanism in self.plan.mechanisms}
+        labels |= {kind: f"{command.__name__}.apply" for kind, command in self._kinds.items()}
+        self._note_return(labels[self.cursor.returner], Command())
+        self.cursor.returner = 0
 
     def _replay_player(self) -> tuple[str, int]:
         label = self.plan.mechanisms[self.cursor.mechanism].label

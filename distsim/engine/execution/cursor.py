@@ -41,6 +41,7 @@ class Cursor(Struct):
     index: int  # Of `me`, in the history's records.
     looked: bool
     mechanism: int
+    returner: int  # The stream or kind of compiled code that returned a command, or 0.
     command: Envelope
     backup: Records  # `me` as it was before the present command.
     births: int

@@ -25,7 +25,7 @@ from distsim.engine.views.finder import look
 from distsim.engine.views.sight import UNSEEN, seen_record
 from distsim.errors import ModelError, blame
 from distsim.interface.fields import Field, coerce, fill
-from distsim.interface.player import Command, Globals, Player, Sent
+from distsim.interface.player import Command, Globals, Player, Sent, values_of
 from distsim.interface.world import VELOCITY
 from distsim.objects.frozen import freeze, thaw
 from distsim.vec import Vec
@@ -39,7 +39,7 @@ def box(command: Command) -> tuple[type[Command], tuple[Any, ...]]:
     """A command as it is kept in flight: a copy that its sender can no longer change."""
     if not isinstance(command, Command):
         raise TypeError(f"only an instance of a ds.Command can be sent, not {command!r}")
-    return type(command), tuple(map(freeze, vars(command).values()))
+    return type(command), tuple(map(freeze, values_of(command).values()))
 
 
 class Turn:
@@ -83,6 +83,7 @@ class Interpreted:
     def __init__(self, plan: Plan, cursor: Cursor, tally: Tally, kinds: dict[int, Any]) -> None:
         self.plan, self.cursor, self.tally, self._kinds = plan, cursor, tally, kinds
         self.globals: Globals | None = None
+        self.warnings: set[str] = set()
         self._proxies, self._measures = Proxies(plan), Store(tally.measures, None)
         self._history = cursor.history
         self._store, self._capacity = Store(cursor.history.records, cursor.history.rich), -1
@@ -114,7 +115,9 @@ class Interpreted:
         for number, mechanism in enumerate(self.plan.mechanisms):
             if begin_mechanism(self.cursor, number, mechanism.stream, mechanism.is_dilated):
                 label = mechanism.label
-                self._run(label, me, mechanism.function, self.plan.model, me, turn)
+                returned = self._run(label, me, mechanism.function, self.plan.model, me, turn)
+                if returned is not None:
+                    self._note_return(label, returned)
                 self._validate(label, me)
         if me._thawed:
             self._run(label, me, commit, me)
@@ -139,7 +142,7 @@ class Interpreted:
         sent = Sent(int(words[_SENDER]), int(words[_TIME]), (int(x), int(y), int(z)))
         command = self._unpack(words)
         label = f"{type(command).__name__}.apply"
-        self._run(label, me, command.apply, me, sent)
+        self._note_return(label, self._run(label, me, command.apply, me, sent))
         self._validate(label, me)
         return label
 
@@ -174,7 +177,8 @@ class Interpreted:
             kind = self._kinds[int(words[_KIND])]
             fields = Schema(kind._fields.values(), Envelope.words).read(words)
         command: Command = object.__new__(kind)
-        vars(command).update(fields)
+        for name, value in fields.items():
+            object.__setattr__(command, name, value)
         return command
 
     def _run(self, label: str, me: Any, function: Callable[..., Any], *args: Any) -> Any:
@@ -182,6 +186,11 @@ class Interpreted:
             return function(*args)
         except (Exception, SystemExit) as error:
             raise blame(label, f"for player {me.id} at turn {me.time}", error) from None
+
+    def _note_return(self, label: str, value: Any) -> None:
+        items = value if isinstance(value, list | tuple) else (value,)
+        if any(isinstance(item, Command) for item in items):
+            self.warnings.add(f"{label} returned a command, which sends nothing; use turn.send")
 
     def _validate(self, label: str, me: Any) -> None:
         cursor, c = self.cursor, self.plan.space.c

@@ -92,7 +92,9 @@ class Proxies:
             values = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in public)
             return f"{player.__name__}({values})"
 
-        readers = {field.name: property(_reader(schema, field)) for field in public}
+        readers: dict[str, Any] = {field.name: property(_reader(schema, field)) for field in public}
+        if player.__eq__ is object.__eq__:  # Each look makes a new object for the same player.
+            readers |= {"__eq__": _is_same_player, "__hash__": lambda self: hash(self.id)}
         thawing = {name: property(_thawing_reader(i)) for i, name in enumerate(schema.rich)}
         self._seen = _subclass(player, readers | {"__setattr__": refuse, "__repr__": show})
         self._me = _subclass(player, readers | thawing | {"__setattr__": write, "__repr__": show})
@@ -103,6 +105,10 @@ class Proxies:
     def me(self, store: Store, index: int) -> Any:
         at = index * store.width
         return _proxy(self._me, {"_store": store, "_index": index, "_at": at, "_thawed": {}})
+
+
+def _is_same_player(one: Player, other: Any) -> bool:
+    return isinstance(other, Player) and one.id == other.id
 
 
 def _proxy(kind: type, state: dict[str, Any]) -> Any:
@@ -155,12 +161,17 @@ class View:
     def __getitem__(self, index: int) -> Any:
         return self._players[index]
 
+    def __contains__(self, player: Any) -> bool:
+        return self.get(player.id if isinstance(player, Player) else player) is not None
+
     def __repr__(self) -> str:
         return f"<view of {len(self)} players>"
 
     def get(self, id: int) -> Any:
         if self._one is None:
             self._one = {other.id: other for other in self._players}.get
+        if isinstance(id, Player):
+            raise TypeError("get takes a player's id; write other.id")
         return self._one(id)
 
     def offset(self, other: Player) -> Vec:

@@ -1,9 +1,10 @@
 """`check`: runs a model small, to see whether distsim's two promises hold for it."""
 
+import logging
 import math
 import random
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP
 from distsim.vec import Vec
 from partitions import WorkerLost
 
+_PLAYERS = 200
+_log = logging.getLogger("distsim")
 _OUTSIDE_STATE = "Draw from turn.random or world.random, and keep state in players' fields."
 _NUMBA_DIFFERS = (
     "Numba rounds x ** 3 and some library functions differently, and its ints overflow."
@@ -70,11 +73,15 @@ def check(
     turns: int = 30,
     *,
     seed: int = 0,
+    max_players: int | None = None,
     players: Any = None,
     place: str | None = None,
-    **table_options: Unpack[TableOptions],
+    **table_options: Any,
 ) -> CheckReport:
-    """Run a model several ways, with at most 200 of its starting players, and compare every bit.
+    """Run a model several ways, with `max_players` of its starting players, and compare every bit.
+
+    By default that is 200, or all of them if the model fails without the rest. `players` and the
+    options that go with it are as for `run`.
 
     Raises ModelError if the model itself fails, and InputError if it should compile and cannot.
     """
@@ -82,13 +89,26 @@ def check(
     require_known(table_options, TableOptions, model)
     plain = Blueprint(model, require_whole("seed", seed, 0), compiled=False)
     own = Blueprint(model, seed, compiled=True) if model.compiled else plain
-    warn_of_mistakes(type(model))
-    given = starting_table(model, {**table_options, "players": players, "place": place})
+    warn_of_mistakes(plain.plan, model.compiled)
+    given = starting_table(
+        model, cast(TableOptions, table_options | {"players": players, "place": place})
+    )
     table = given.columns if given else None
-    start = small_start(plain, table)
+    most = _PLAYERS if max_players is None else require_whole("max_players", max_players, 1)
+    start, everyone = small_start(plain, table, most)
     load_kernels()
     generators = _shared_generators()
-    reference = trace(plain, start, turns)
+    try:
+        reference = trace(plain, start, turns)
+    except ModelError as error:  # It may name players that were left out.
+        if everyone <= most:
+            raise
+        if max_players is not None:
+            cut = f"Only {most:,} of {everyone:,} players were run; see --max-players"
+            raise ModelError(f"{error.args[0]}\n{cut}", error.args[1]) from None
+        _log.warning(f"The model fails with {most} of its players, so all {everyone:,} are run.")
+        start, _ = small_start(plain, table, most := everyone)
+        reference = trace(plain, start, turns)
     state = _outside_state(plain.plan, generators)
     base = reference if own is plain else trace(own, start, turns)
 
@@ -109,7 +129,7 @@ def check(
             "repeat",
             f"the same bits again ({size})",
             _OUTSIDE_STATE,
-            trace(own, small_start(own, table), turns),
+            trace(own, small_start(own, table, most)[0], turns),
         ),
         compare(
             "layouts",

@@ -16,8 +16,7 @@ from distsim.runs.storage.metrics import Metrics
 from distsim.vec import Vec
 from partitions import Backend
 
-PLAYERS = 200
-_OUTGROWN = 10 * PLAYERS
+_OUTGROWN = 2000  # Births end a trace at this many players, or at ten times its start.
 
 
 class Moment(NamedTuple):
@@ -36,16 +35,16 @@ class Difference(NamedTuple):
         return f"turn {self.turn}{who}, {self.field}"
 
 
-def small_start(blueprint: Blueprint, table: dict[str, Any] | None) -> State:
-    """The model's start, cut down to the players nearest the first, who keep their ids."""
+def small_start(blueprint: Blueprint, table: dict[str, Any] | None, most: int) -> tuple[State, int]:
+    """The start with only the `most` players nearest the first, and the number that it had."""
     plan = blueprint.plan
     state = set_up(plan, blueprint.seed, table)
     players = next(iter(state.pieces)).players
     position = players.newest("position")
-    nearest = np.argsort(np.linalg.norm(position - position[:1], axis=1), kind="stable")[:PLAYERS]
+    nearest = np.argsort(np.linalg.norm(position - position[:1], axis=1), kind="stable")[:most]
     require_room(plan, len(nearest), 5, memory_here())
     state.pieces = [Piece(players[np.sort(nearest)])]
-    return state
+    return state, len(players)
 
 
 def trace(
@@ -60,13 +59,14 @@ def trace(
     moments = []
     with contextlib.closing(Backend(backend)) as host:
         universe = Universe(blueprint, start, host.start(workers), None)
+        most = max(_OUTGROWN, 10 * universe.totals.count)
         while True:
             row = universe.hook("report", universe.totals)
             Metrics().add(blueprint.plan.name, universe.time, row)  # Raises if a run would.
             shared = {f"global {name}": value for name, value in universe.globals().items()}
             shared |= {f"metric {name}": value for name, value in row.items()}
             moments.append(Moment(universe.players(), shared))
-            is_over = universe.time == turns or universe.totals.count > _OUTGROWN
+            is_over = universe.time == turns or universe.totals.count > most
             if is_over or universe.hook("stop", universe.totals):
                 return moments
             universe.step((orders or {}).get(universe.time, ()))

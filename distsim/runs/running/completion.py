@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from distsim.paths import shown
 from distsim.runs.progress import progress_bar
 from distsim.runs.result import Result
 from distsim.runs.running.runner import Runner
@@ -28,7 +29,7 @@ def complete(runner: Runner, turns: int, progress: bool) -> Result:
             show(runner.universe.time)
         if runner.recorder and runner.universe.time < turns and not runner.stopped:
             runner.attempt(runner.checkpoint)
-            folder = shlex.quote(str(runner.recorder.folder))
+            folder = shlex.quote(shown(runner.recorder.folder))
             _log.warning(
                 f"Stopped at turn {runner.universe.time}. To go on: distsim resume {folder}"
             )

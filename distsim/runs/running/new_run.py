@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import pickle
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -11,6 +10,7 @@ from distsim.engine.plan import Plan
 from distsim.errors import InputError, require_whole
 from distsim.inputs.table_options import starting_table
 from distsim.interface.model import Model, parameters_of
+from distsim.paths import resolved
 from distsim.runs.checking.mistakes import warn_of_mistakes
 from distsim.runs.options import Options, choose_seed, require_known, require_model
 from distsim.runs.result import Result
@@ -19,8 +19,9 @@ from distsim.runs.running.interventions import Intervention, checked_interventio
 from distsim.runs.running.resources import Resources
 from distsim.runs.running.runner import Runner, latest_origin
 from distsim.runs.storage import files
-from distsim.runs.storage.provenance import describe_model, save_model
+from distsim.runs.storage.identity import describe_model
 from distsim.runs.storage.recorder import Recorder, read_interventions, snapshot_columns
+from distsim.runs.storage.restart import save_model, save_table
 from distsim.runs.storage.tables import plain
 
 SMALL_RUN = 1_000_000  # Players times turns, up to which every turn is recorded by default.
@@ -52,17 +53,17 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
     """A runner at turn 0. Nothing is written until the input has proved good."""
     model = require_model(model)
     require_known(options, Options, model)
-    warn_of_mistakes(type(model))
     folder = _checked_folder(options)
     compiled = options.get("compiled")
     compiled = bool(model.compiled if compiled is None else compiled)
     blueprint = Blueprint(model, choose_seed(options.get("seed")), compiled)
+    warn_of_mistakes(blueprint.plan, compiled)
     columns = snapshot_columns(blueprint.plan, options.get("snapshot_fields"))
     table = starting_table(model, options)
     players = table.columns if table else None
     replay = options.get("replay") or ()
     if isinstance(replay, str | os.PathLike):
-        replay = read_interventions(Path(replay), blueprint.plan)
+        replay = read_interventions(resolved(replay), blueprint.plan)
     interventions = list(map(checked_intervention, replay))
     with contextlib.ExitStack() as until_started:
         resources = until_started.enter_context(contextlib.closing(Resources(blueprint, options)))
@@ -71,6 +72,8 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
         origin = latest_origin(blueprint, None, players)
         resources.require_room(origin.players)
         workers, recorder = resources.start_workers(), None
+        if isinstance(folder, files.NumberedFolder):
+            folder = folder.create()
         if folder is not None:
             manifest = _manifest(blueprint, folder, turns, origin.players, columns, options)
             manifest |= {"table": table.facts} if table and table.facts else {}
@@ -81,7 +84,7 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
     return Runner(blueprint, resources, workers, origin, players, recorder, interventions)
 
 
-def _checked_folder(options: Options) -> Path | None:
+def _checked_folder(options: Options) -> Path | files.NumberedFolder | None:
     for name, least in (("checkpoint_every", 1), ("snapshot_every", 0)):
         if options.get(name) is not None:
             require_whole(name, options.get(name), least)
@@ -90,8 +93,10 @@ def _checked_folder(options: Options) -> Path | None:
         for name in filter(options.get, _NEED_A_FOLDER):
             raise InputError(f"{name} needs a folder to write to: give out=")
         return None
-    files.require_free(Path(out), options.get("overwrite", False))
-    return Path(out)
+    if isinstance(out, files.NumberedFolder):
+        return out
+    files.require_free(folder := resolved(out), options.get("overwrite", False))
+    return folder
 
 
 def _manifest(
@@ -126,6 +131,6 @@ def _fill_folder(
     files.clear(recorder.folder)
     save_model(recorder.folder, plan.model, plan.code)
     if players is not None:
-        files.write_bytes(recorder.folder / "restart" / "players.pickle", pickle.dumps(players))
+        save_table(recorder.folder, players, plan.code)
     if interventions:
         recorder.write_interventions(plan, interventions)

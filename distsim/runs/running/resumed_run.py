@@ -8,6 +8,7 @@ from typing import Any, Unpack
 
 from distsim.engine.chunk import Blueprint
 from distsim.errors import InputError, require_whole
+from distsim.paths import resolved
 from distsim.runs.options import Placement, require_known
 from distsim.runs.result import Result, load_run
 from distsim.runs.running.completion import complete
@@ -16,8 +17,8 @@ from distsim.runs.running.resources import Resources
 from distsim.runs.running.runner import Runner, latest_origin
 from distsim.runs.storage import files
 from distsim.runs.storage.checkpoint import checkpoints_in
-from distsim.runs.storage.provenance import restore_model
 from distsim.runs.storage.recorder import Recorder, read_interventions
+from distsim.runs.storage.restart import restore_model, restore_table
 
 
 def resume(
@@ -34,7 +35,7 @@ def resume(
     `workers`, `backend`, `address` and `chunks` need not be those it began with. A model whose
     source has changed is refused without `force`. This unpickles: trust the folder's author.
     """
-    folder = Path(path)
+    folder = resolved(path)
     require_known(placement, Placement)
     manifest = files.read_manifest(folder)
     if manifest["kind"] != "run":
@@ -70,12 +71,11 @@ def _resumed_runner(
     """A runner at the folder's last sound checkpoint, or turn 0. `changes` go to the manifest."""
     with contextlib.ExitStack() as until_started:
         lock = until_started.enter_context(files.lock(folder))
-        manifest = files.read_manifest(folder) | changes
+        manifest = files.read_manifest(folder) | changes | {"format": files.FORMAT}
         try:
-            model = restore_model(folder, manifest["model"], force)
+            model, manifest["model"] = restore_model(folder, manifest["model"], force)
             blueprint = Blueprint(model, manifest["seed"], manifest["compiled"])
-            file = folder / "restart" / "players.pickle"
-            table = pickle.loads(file.read_bytes()) if file.exists() else None
+            table = restore_table(folder, blueprint.plan.code)
             replay = [Intervention(*row) for row in read_interventions(folder, blueprint.plan)]
         except (OSError, pickle.UnpicklingError, EOFError) as error:
             raise InputError(f"{folder / 'restart'} is damaged or incomplete: {error}") from None

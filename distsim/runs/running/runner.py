@@ -15,11 +15,13 @@ from distsim.engine.driver.universe import Universe
 from distsim.engine.execution.interpreted import box
 from distsim.errors import RunError
 from distsim.interface.model import parameters_of
+from distsim.runs.checking.mistakes import warn_of_changed_parameters
 from distsim.runs.result import Result
 from distsim.runs.running.interventions import Intervention
 from distsim.runs.running.resources import Resources
 from distsim.runs.storage import files
 from distsim.runs.storage.checkpoint import load_checkpoint, save_checkpoint
+from distsim.runs.storage.identity import note_state
 from distsim.runs.storage.metrics import Metrics
 from distsim.runs.storage.recorder import Recorder
 from distsim.runs.storage.tables import digest, plain, player_columns, player_table
@@ -130,6 +132,7 @@ class Runner:
     def finish(self) -> Result:
         """The result, which is also written to the folder if there is one."""
         result = self.attempt(self.result)
+        warn_of_changed_parameters(self.plan)
         if recorder := self.recorder:
             if recorder.manifest["checkpoint_every"]:
                 self.attempt(self.checkpoint)
@@ -139,6 +142,7 @@ class Runner:
             recorder.update(
                 turns=result.turns if turns is None else turns,
                 status="finished",
+                model=note_state(recorder.manifest["model"], type(self.plan.model)),
                 digest=result.digest,
                 commands=result.commands,
                 timing=result.timing,

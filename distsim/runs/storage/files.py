@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import itertools
 import json
 import os
 import platform
@@ -16,9 +17,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from distsim.errors import InputError, RunError
+from distsim.paths import resolved
 from distsim.version import __version__
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "manifest.json"
 _LOCK = ".lock"
 _ENTRIES = (  # All that distsim puts in a folder. The manifest comes last, to be removed last.
@@ -58,12 +60,23 @@ def write_table(file: Path, table: pa.Table) -> None:
         pq.write_table(table, stream)
 
 
-def read_table(file: Path, columns: list[str] | None = None) -> pa.Table:
+@contextlib.contextmanager
+def _parquet(file: Path) -> Iterator[pq.ParquetFile]:
     try:
-        with pq.ParquetFile(file) as parquet:
-            return parquet.read(columns)
+        with file.open("rb") as stream:  # Arrow would take some names for URIs.
+            yield pq.ParquetFile(stream)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot read {file}: {error}") from None
+
+
+def read_table(file: Path, columns: list[str] | None = None) -> pa.Table:
+    with _parquet(file) as parquet:
+        return parquet.read(columns)
+
+
+def column_names(file: Path) -> list[str]:
+    with _parquet(file) as parquet:
+        return list(parquet.schema_arrow.names)
 
 
 def new_manifest(kind: str, **content: Any) -> dict[str, Any]:
@@ -95,6 +108,26 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return dict(manifest)
 
 
+class NumberedFolder(os.PathLike[str]):
+    """The first of STEM-1, STEM-2, ... that does not exist when it is created."""
+
+    def __init__(self, stem: Path) -> None:
+        self._stem = resolved(stem)
+
+    def __fspath__(self) -> str:
+        return f"{self._stem}-N"
+
+    def create(self) -> Path:
+        for number in itertools.count(1):
+            try:
+                (folder := Path(f"{self._stem}-{number}")).mkdir(parents=True)
+                break
+            except OSError as error:
+                if not os.path.lexists(folder):  # Else it is taken, perhaps a moment ago.
+                    raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+        return folder
+
+
 def require_free(folder: Path, overwrite: bool) -> None:
     """Raise InputError unless new results may be written here."""
     if folder.exists() and not folder.is_dir():
@@ -115,8 +148,15 @@ def require_free(folder: Path, overwrite: bool) -> None:
 
 def clear(folder: Path) -> None:
     """Remove distsim's own files, and leave any that the user added."""
-    for entry in (folder / name for name in _ENTRIES):
-        shutil.rmtree(entry) if entry.is_dir() else entry.unlink(missing_ok=True)
+    for name in _ENTRIES:
+        remove(folder / name)
+
+
+def remove(entry: Path) -> None:
+    if entry.is_dir() and not entry.is_symlink():
+        shutil.rmtree(entry, ignore_errors=True)
+    else:
+        entry.unlink(missing_ok=True)
 
 
 def lock(folder: Path) -> IO[bytes]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Batch
 from distsim.errors import InputError, suggest
+from distsim.interface.player import values_of
 from distsim.runs.storage import files
 from distsim.runs.storage.metrics import Metrics
 from distsim.runs.storage.tables import plain, player_columns, player_table
@@ -83,7 +84,7 @@ class Recorder:
         files.write_bytes(self.folder / "restart" / "interventions.pickle", plan.code.pack(rows))
         readable = [
             {"turn": turn, "sender": sender, "target": target, "command": type(command).__name__}
-            | {"fields": json.dumps(plain(vars(command)))}
+            | {"fields": json.dumps(plain(values_of(command)))}
             for turn, sender, target, command in rows
         ]
         files.write_table(self.folder / "interventions.parquet", pa.Table.from_pylist(readable))

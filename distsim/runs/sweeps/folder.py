@@ -8,9 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from distsim.errors import InputError
-from distsim.runs.result import SweepResult
+from distsim.inputs.sweep_spec import SweepSpec
+from distsim.runs.result import SweepResult, column_in_runs
 from distsim.runs.storage import files
+from distsim.runs.storage.identity import note_state
 from distsim.runs.storage.tables import as_array
+from distsim.runs.sweeps.points import continue_manifest, distinct_points, new_manifest
 
 
 class Outcome(NamedTuple):
@@ -26,23 +29,39 @@ def run_key(point_key: str, seed: int) -> str:
 
 
 class SweepRecord(contextlib.ExitStack):
-    """A sweep's outcomes, in its folder if it has one. Nothing there changes before `begin`."""
+    """A sweep's outcomes, in its folder if it has one. That is locked at once, and no result in it
+    changes before `begin`. Raises InputError if it holds anything but a part of this sweep.
+    """
 
-    def __init__(self, folder: Path | None, manifest: dict[str, Any], overwrite: bool) -> None:
+    def __init__(self, spec: SweepSpec, folder: Path | None, overwrite: bool) -> None:
         super().__init__()
-        self._folder, self._manifest = folder, manifest
-        self._is_continued = folder is not None and _is_continuation(folder, manifest, overwrite)
-        self._outcomes = _load_outcomes(folder, manifest) if folder and self._is_continued else {}
+        self._model, self._folder, self._is_continued = spec.model, folder, False
+        points = distinct_points(spec)
+        self._manifest = manifest = new_manifest(spec, points, folder or Path())
+        self._outcomes: dict[str, Outcome] = {}
+        if folder is not None:
+            files.require_free(folder, overwrite=True)
+            with contextlib.ExitStack() as until_checked:
+                until_checked.enter_context(files.lock(folder))
+                if before := _stored_sweep(folder, overwrite):
+                    continue_manifest(manifest, before, spec, points, folder)
+                    self._is_continued, self._outcomes = True, _load_outcomes(folder, manifest)
+                self.push(until_checked.pop_all())
+        self.runs = {
+            run_key(entry["key"], seed): (points[entry["fingerprint"]], seed)
+            for entry in manifest["points"]
+            for seed in spec.seeds
+        }
 
     def has(self, key: str) -> bool:
         return self._outcomes.get(key, Outcome()).digest is not None
 
     def begin(self) -> None:
         if self._folder is not None:
-            self.enter_context(files.lock(self._folder))
             if not self._is_continued:
                 files.clear(self._folder)
             files.write_manifest(self._folder, self._manifest)
+            self.callback(self._write_last_manifest, self._folder)
 
     def add(self, key: str, outcome: Outcome) -> None:
         self._outcomes[key] = outcome
@@ -54,33 +73,22 @@ class SweepRecord(contextlib.ExitStack):
         if self._folder is not None:
             files.write_table(self._folder / "metrics.parquet", result.metrics)
             files.write_table(self._folder / "runs.parquet", result.runs)
-            files.write_manifest(self._folder, self._manifest | {"status": "finished"})
+            self._manifest["status"] = "finished"
         return result
 
+    def _write_last_manifest(self, folder: Path) -> None:
+        model = note_state(self._manifest["model"], self._model)
+        files.write_manifest(folder, self._manifest | {"model": model})
 
-def _is_continuation(folder: Path, manifest: dict[str, Any], overwrite: bool) -> bool:
-    """Whether the folder holds runs of this sweep. Raises InputError if it holds anything else."""
-    if overwrite or not (folder / files.MANIFEST).exists():
-        files.require_free(folder, overwrite)
-        return False
-    before = files.read_manifest(folder)
-    if before["kind"] != "sweep":
-        files.require_free(folder, overwrite)
-    keys = {point["key"] for point in manifest["points"]}
-    differences = {
-        "model source": any(
-            before["model"][k] != manifest["model"][k] for k in ("name", "source_hash")
-        ),
-        "number of turns": before["turns"] != manifest["turns"],
-        "set of parameters": any(point["key"] not in keys for point in before["points"]),
-        "set of seeds": not {*before["seeds"]} <= {*manifest["seeds"]},
-    }
-    for what in filter(differences.get, differences):
-        raise InputError(
-            f"{folder} holds a sweep with another {what}. Values and seeds can be added to a sweep;"
-            " for anything else choose another folder, or use --overwrite (overwrite=True)"
-        )
-    return True
+
+def _stored_sweep(folder: Path, overwrite: bool) -> dict[str, Any] | None:
+    """The manifest of the sweep to go on with, if any."""
+    if not overwrite and (folder / files.MANIFEST).exists():
+        manifest = files.read_manifest(folder)
+        if manifest["kind"] == "sweep":
+            return manifest
+    files.require_free(folder, overwrite)
+    return None
 
 
 def _load_outcomes(folder: Path, manifest: dict[str, Any]) -> dict[str, Outcome]:
@@ -119,7 +127,7 @@ def _assemble(
     ]
     done = [run for run in runs if run[2].metrics is not None]
     statuses = ["finished" if o.digest else "failed" if o.error else "missing" for *_, o in runs]
-    summary = _labels(varied, runs) | {
+    summary = {column_in_runs(name): label for name, label in _labels(varied, runs).items()} | {
         "status": pa.array(statuses),
         "digest": pa.array([outcome.digest for *_, outcome in runs], pa.string()),
         "error": pa.array([outcome.error for *_, outcome in runs], pa.string()),
@@ -131,7 +139,10 @@ def _assemble(
     rows = np.repeat(np.arange(len(done)), [len(table) for table in tables[: len(done)]])
     columns = {name: label.take(rows) for name, label in _labels(varied, done).items()}
     for name in metrics.column_names:
-        columns[f"{name}_metric" if name in varied else name] = metrics[name]
+        column = name
+        while column in columns or (column != name and column in metrics.column_names):
+            column += "_metric"
+        columns[column] = metrics[name]
     return SweepResult(
         model=manifest["model"]["name"],
         varied=varied,

@@ -1,10 +1,8 @@
 """`sweep`: many runs over a grid of parameters and seeds."""
 
 import contextlib
-import hashlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from distsim.engine.chunk import Blueprint
@@ -13,14 +11,11 @@ from distsim.inputs.sweep_spec import SweepSpec, make_sweep, read_sweep
 from distsim.interface.model import Model, parameters_of
 from distsim.native import load_kernels
 from distsim.objects.code import Code
-from distsim.objects.frozen import checksum
+from distsim.paths import resolved
 from distsim.runs.options import choose_backend
 from distsim.runs.progress import progress_bar
 from distsim.runs.result import SweepResult
-from distsim.runs.storage import files
-from distsim.runs.storage.provenance import describe_model
-from distsim.runs.storage.tables import plain
-from distsim.runs.sweeps.folder import Outcome, SweepRecord, run_key
+from distsim.runs.sweeps.folder import Outcome, SweepRecord
 from distsim.runs.sweeps.pool import Task, run_tasks
 from partitions import Backend, Unavailable, WorkerLost
 
@@ -50,14 +45,9 @@ def sweep(
     spec = _spec(model, {name: value for name, value in given.items() if value is not None})
     backend = backend or ("ray" if address else "process")
     backend = choose_backend(1 if workers is None else workers, backend, address)
-    folder = None if out is None else Path(out)
-    manifest = _manifest(spec, folder)
-    runs = {
-        run_key(entry["key"], seed): (point, seed)
-        for point, entry in zip(spec.points, manifest["points"], strict=True)
-        for seed in spec.seeds
-    }
-    with SweepRecord(folder, manifest, overwrite) as record, contextlib.ExitStack() as stack:
+    folder = None if out is None else resolved(out)
+    with SweepRecord(spec, folder, overwrite) as record, contextlib.ExitStack() as stack:
+        runs = record.runs
         _compile_once(spec, compiled)
         missing = {key: run for key, run in runs.items() if not record.has(key)}
         try:
@@ -82,7 +72,7 @@ def _spec(model: Any, given: dict[str, Any]) -> SweepSpec:
     if isinstance(model, str | os.PathLike):
         for name in given:
             raise InputError(f"{name} belongs in the sweep file, when there is one")
-        return read_sweep(Path(model))
+        return read_sweep(resolved(model))
     if "points" in given and not isinstance(given["points"], Mapping):
         given["points"] = list(given["points"])
     if isinstance(model, Model):
@@ -91,32 +81,6 @@ def _spec(model: Any, given: dict[str, Any]) -> SweepSpec:
     if not (isinstance(model, type) and issubclass(model, Model)):
         raise InputError(f"expected a sweep file or a ds.Model, not {model!r}")
     return make_sweep(model, **({"turns": None} | given))
-
-
-def _key(spec: SweepSpec, values: dict[str, Any]) -> str:
-    """A hash of parameter values. A function counts by its code."""
-    stable = {
-        name: Code(spec.model, {name: value}).fingerprint if callable(value) else value
-        for name, value in sorted(values.items())
-    }
-    return hashlib.sha256(checksum(stable)).hexdigest()[:16]
-
-
-def _manifest(spec: SweepSpec, folder: Path | None) -> dict[str, Any]:
-    defaults = {name: field.default for name, field in spec.model._fields.items()}
-    return files.new_manifest(
-        "sweep",
-        model=describe_model(spec.model, folder or Path()),
-        turns=spec.turns,
-        set=plain(spec.fixed),
-        varied=spec.varied,
-        seeds=spec.seeds,
-        status="running",
-        points=[
-            {"key": _key(spec, defaults | spec.fixed | point), "values": plain(point)}
-            for point in spec.points
-        ],
-    )
 
 
 def _compile_once(spec: SweepSpec, compiled: bool | None) -> None:
