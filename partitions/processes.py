@@ -16,7 +16,7 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from partitions import wire
+from partitions.transport import links as wire
 from partitions.workers import ONE_THREAD, WorkerLost, Workers
 
 _LONGEST_FOLDER = 60  # A socket's whole path may have only about 100 characters.
@@ -54,7 +54,14 @@ class ProcessWorkers(Workers):
             path = os.pathsep.join(map(os.path.abspath, sys.path))
             self._processes.append(
                 subprocess.Popen(
-                    [sys.executable, "-P", "-u", "-m", "partitions.process_main", *arguments],
+                    [
+                        sys.executable,
+                        "-P",
+                        "-u",
+                        "-m",
+                        "partitions.transport.worker_side",
+                        *arguments,
+                    ],
                     stdin=subprocess.PIPE,
                     pass_fds=descriptors,
                     env=ONE_THREAD | os.environ | {"PYTHONPATH": path},

@@ -66,5 +66,5 @@ def test_importing_distsim_leaves_ray_and_matplotlib_alone_and_partitions_stands
     loaded = "import sys, {}; print(*sorted({{'distsim', 'ray', 'matplotlib'}} & set(sys.modules)))"
     assert python("-c", loaded.format("distsim.cli")).stdout.split() == ["distsim"]
     assert python(
-        "-c", loaded.format("partitions.ray_actors, partitions.process_main")
+        "-c", loaded.format("partitions.ray_actors, partitions.transport.worker_side")
     ).stdout.split() == ["ray"]

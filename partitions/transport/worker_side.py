@@ -10,7 +10,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
-from partitions import wire
+from partitions.transport import links as wire
 from partitions.workers import Site, WorkerLost
 
 
