@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Keeps Ray from reaching other hosts, where the system allows that.
 OFFLINE := .ci/loopback-only
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-all lint bench soak
 
 demo: .venv/installed
 	$(BIN)/distsim run flocking --set players=200 --set size=14 --turns 200 --seed 1 --out runs/demo --overwrite
@@ -23,6 +23,9 @@ lint: .venv/installed-lint
 
 bench: .venv/installed-bench
 	$(OFFLINE) $(BIN)/python -m benchmarks $(TABLES)
+
+soak: .venv/installed-test
+	$(OFFLINE) $(BIN)/python -m tests.soak $(STRIKES)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "distsim needs Python 3.11 or later: try make PYTHON=python3.13")'

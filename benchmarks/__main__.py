@@ -2,11 +2,13 @@
 
 import sys
 
-from benchmarks import scale, speed, traffic
+from benchmarks import driver, scale, speed, traffic
 
 USUAL = (
     speed.one_worker,
     speed.two_workers,
+    driver.many_chunks,
+    driver.driver_memory,
     speed.commands,
     speed.whole_commands,
     scale.growth,

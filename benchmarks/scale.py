@@ -10,9 +10,9 @@ from benchmarks.timing import ms, row, table
 from distsim.models import Flocking
 
 
-def _peak_mb() -> float:
+def peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
+        1e6 if sys.platform == "darwin" else 1e6 / 1024
     )
 
 
@@ -21,9 +21,9 @@ def _case(players: int, size: int, turns: int) -> tuple[float, float, float]:
         simulation.step(2)  # The first turns also fault memory in.
         began = time.perf_counter()
         simulation.step(turns // 10)
-        early = _peak_mb()
+        early = peak_mb()
         simulation.step(turns - turns // 10)
-        return (time.perf_counter() - began) / turns, early, _peak_mb()
+        return (time.perf_counter() - began) / turns, early, peak_mb()
 
 
 def _measure(players: int, size: int, turns: int, repeats: int = 1) -> tuple[float, float]:

@@ -1,5 +1,7 @@
 """Time a turn: against C and Mesa, on two workers, and with commands."""
 
+import multiprocessing
+import operator
 import os
 import subprocess
 import sys
@@ -7,6 +9,7 @@ import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from benchmarks import mesa_flock
 from benchmarks.models import Chatter, Corner, Cornered
@@ -38,30 +41,29 @@ def one_worker() -> None:
         )
 
 
+def _beside_another(pool: Any, model: Flocking, turns: int, warm_up: int) -> float:
+    """Seconds a turn of a run on one worker, while the same run goes on beside it."""
+    with multiprocessing.get_context("spawn").Manager() as manager:
+        together = partial(distsim_turn, model, turns, warm_up, manager.Barrier(2).wait)
+        return float(max(pool.map(operator.call, [together] * 2, 1)))
+
+
 def two_workers() -> None:
-    table("case", "turns", "one worker", "two processes", "faster", "two Ray actors", "faster")
-    with ray_session():
+    headers = ("one worker", "two processes", "faster", "two Ray actors", "faster")
+    table("case", "turns", *headers, "two runs at once")
+    with multiprocessing.get_context("spawn").Pool(2) as pool, ray_session():
         for name, model, turns, warm_up in (
             ("216,000 players, 60³", flock(216_000, 60), 20, 2),
-            ("100,000 players, 126³", flock(100_000, 126), 100, 0),
+            ("100,000 players, 126³", flock(100_000, 126), 30, 2),
             ("90% start in a corner", flock(100_000, 100, Cornered), 30, 2),
-            ("90% move to a corner", flock(200_000, 120, Corner), 30, 10),
+            ("90% move to a corner", flock(200_000, 120, Corner), 20, 10),
         ):
             run = partial(distsim_turn, model, turns, warm_up)
             on_two = (partial(run, workers=2, backend=backend) for backend in ("process", "ray"))
-            one, processes, ray = medians(run, *on_two)
-            row(
-                name,
-                turns,
-                ms(one),
-                ms(processes),
-                f"{one / processes:.2f}",
-                ms(ray),
-                f"{one / ray:.2f}",
-            )
-    print(
-        f"\nC takes {ms(c_turn(100_000, 126, 100))} a turn over the 100 turns of the second case."
-    )
+            beside = partial(_beside_another, pool, model, turns, warm_up)
+            one, processes, ray, both = medians(run, *on_two, beside)
+            cells = (ms(processes), f"{one / processes:.2f}", ms(ray), f"{one / ray:.2f}")
+            row(name, turns, ms(one), *cells, f"{2 * one / both:.2f}")
 
 
 def commands() -> None:

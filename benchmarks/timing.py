@@ -20,10 +20,17 @@ def medians(*measurements: Callable[[], float], repeats: int = REPEATS) -> list[
     return [statistics.median(column) for column in zip(*rounds, strict=True)]
 
 
-def distsim_turn(model: ds.Model, turns: int, warm_up: int = 0, **options: Any) -> float:
+def distsim_turn(
+    model: ds.Model,
+    turns: int,
+    warm_up: int = 0,
+    when_ready: Callable[[], Any] = lambda: None,
+    **options: Any,
+) -> float:
     """Seconds a turn, metrics included. Compiling and starting workers come before the clock."""
     with ds.Simulation(model, seed=1, **options) as simulation:
         simulation.step(warm_up)
+        when_ready()
         began = time.perf_counter()
         simulation.step(turns)
         return (time.perf_counter() - began) / turns

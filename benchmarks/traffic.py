@@ -1,92 +1,95 @@
 """Counts what is sent in a turn, as chunks of one size are added."""
 
-import pickle
-from collections.abc import Callable
+import collections
+from collections.abc import Collection, Hashable
 from contextlib import closing
+from functools import partial
 from typing import Any
 
-import numpy as np
-
+import distsim as ds
+from benchmarks.models import Chatter
 from benchmarks.timing import row, table
-from distsim.engine.chunk import Blueprint
+from distsim.engine import contents
+from distsim.engine.blueprint import Blueprint
 from distsim.engine.driver.initial_state import set_up
 from distsim.engine.driver.universe import Universe
 from distsim.models import Flocking
-from partitions import Site
+from partitions import Job
+from partitions.transport.links import encode
 from partitions.workers import InlineWorkers
 
-EDGE, WARM_UP, TURNS = 24, 8, 2
-
-
-class _PostBox(Site):
-    """Like the real backends, it hands the driver a small ticket in place of the mail."""
-
-    def __init__(self, held: list[Any]) -> None:
-        super().__init__()
-        self._held = held
-
-    def send(self, worker: int, mail: Any) -> int:
-        self._held.append(mail)
-        return len(self._held) - 1
-
-    def fetch(self, ticket: int) -> Any:
-        mail, self._held[ticket] = self._held[ticket], None
-        return mail
+EDGE, WARM_UP, TURNS = 24, 8, 4
+DRIVER = -1
 
 
 class CountingWorkers(InlineWorkers):
-    """Counts the driver's messages, and their size when pickled."""
+    """Counts messages, and their bytes as a socket would carry them, by who handles them."""
 
     def __init__(self, count: int) -> None:
-        super().__init__(count)
-        held: list[Any] = []
-        self._sites = [_PostBox(held) for _ in range(count)]
-        self.is_counting, self.messages, self.bytes = False, 0, 0
+        super().__init__()
+        self.messages, self.bytes = collections.Counter[int](), collections.Counter[int]()
+        for _ in range(count):
+            worker = self.add()
+            self._sites[worker].send = partial(self._send_from, worker)
+            self.next_reply(0)
 
-    def submit(self, worker: int, function: Callable[..., Any], *args: Any) -> None:
-        super().submit(worker, function, *self._counted(args))
+    def submit(self, workers: Collection[int], job: Job) -> None:
+        super().submit(workers, job)
+        if job.function.__name__ != "settle":
+            self._count(DRIVER, job, len(workers))
 
-    def next_reply(self) -> tuple[int, Any]:
-        return self._counted(super().next_reply())
+    def next_reply(self, seconds: float) -> tuple[int, Any]:
+        worker, reply = super().next_reply(seconds)
+        self._count(DRIVER, reply)
+        return worker, reply
 
-    def _counted(self, message: Any) -> Any:
-        if self.is_counting:
-            self.messages, self.bytes = (
-                self.messages + 1,
-                self.bytes + len(pickle.dumps(message, 5)),
-            )
-        return message
+    def _send_from(self, sender: int, worker: int, tag: Hashable, mail: Any) -> None:
+        self._count(sender, (tag, mail))
+        self._send(worker, tag, mail)
+
+    def _count(self, who: int, message: Any, copies: int = 1) -> None:
+        self.messages[who] += copies
+        self.bytes[who] += copies * sum(map(len, encode(message)))
 
 
-def count_traffic(across: int, density: float, edge: int = EDGE) -> dict[str, float]:
+def count_traffic(
+    kind: type[ds.Model], across: int, density: float, edge: int = EDGE, **parameters: Any
+) -> dict[str, float]:
     """A turn's counts for a grid of `across` cubed chunks, one on each worker."""
     players, size = round(density * (across * edge) ** 3), (across * edge,) * 3
-    model = Flocking(players=players, size=size)
-    blueprint = Blueprint(model, 1, compiled=True)
+    blueprint = Blueprint(kind(size=size, **{"players": players} | parameters), 1, compiled=True)
     with closing(CountingWorkers(across**3)) as workers:
-        universe = Universe(blueprint, set_up(blueprint.plan, 1), workers, (across,) * 3)
-        for _ in range(WARM_UP):
-            universe.step()
-        before = np.array(list(universe.partition.traffic().values()))
-        workers.is_counting = True
-        for _ in range(TURNS):
-            universe.step()
-        workers.is_counting = False
-        sent = (np.array(list(universe.partition.traffic().values())) - before) / TURNS
+        universe = Universe(blueprint, *set_up(blueprint.plan, 1), workers, (across,) * 3)
+        for goal in (WARM_UP, WARM_UP + TURNS):
+            workers.messages.clear()
+            workers.bytes.clear()
+            while universe.time < goal:
+                universe.step(goal, {})
+            driver = workers.messages[DRIVER], workers.bytes[DRIVER]
+            universe.partition.call(contents.has_player, 0)  # Ends the last barrier.
+    del workers.messages[DRIVER], workers.bytes[DRIVER]
     return {
         "players": players,
-        "most parcels": sent[:, 0].max(),
-        "most bytes": sent[:, 1].max(),
-        "mean bytes": sent[:, 1].mean(),
-        "driver messages": workers.messages / TURNS,
-        "driver bytes": workers.bytes / TURNS,
+        "most messages": max(workers.messages.values()) / TURNS,
+        "most bytes": max(workers.bytes.values()) / TURNS,
+        "mean bytes": workers.bytes.total() / across**3 / TURNS,
+        "driver messages": driver[0] / TURNS,
+        "driver bytes": driver[1] / TURNS,
     }
 
 
+def _cells(counts: dict[str, float]) -> list[str]:
+    return [f"{n / 1000 if 'bytes' in name else n:,.0f}" for name, n in counts.items()]
+
+
 def traffic() -> None:
-    per_chunk = ("parcels, busiest chunk", "kB, busiest chunk", "kB, mean chunk")
-    table("chunks", "players", *per_chunk, "driver messages", "driver kB")
+    headers = ["messages, busiest chunk", "kB, busiest chunk", "kB, mean chunk"]
+    headers += ["driver messages", "driver kB"]
+    table("chunks", "players", *headers)
     for across, density in ((2, 0.05), (4, 0.05), (8, 0.05), (4, 0.5)):
-        counts = count_traffic(across, density)
-        cells = (f"{n / 1000 if 'bytes' in name else n:,.0f}" for name, n in counts.items())
-        row(across**3, *cells)
+        row(across**3, *_cells(count_traffic(Flocking, across, density)))
+    table("chunks", "players, each sending to anyone", *headers, "bytes a command")
+    for across in (2, 4, 8):
+        quiet, loud = (count_traffic(Chatter, across, 0.2, to=to) for to in ("nobody", "anyone"))
+        each = (loud["mean bytes"] - quiet["mean bytes"]) * across**3 / loud["players"]
+        row(across**3, *_cells(loud), f"{each:.0f}")

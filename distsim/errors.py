@@ -18,6 +18,8 @@ class InputError(ValueError):
 class ModelError(RuntimeError):
     """The model's own code raised an exception or broke a rule during a run."""
 
+    precedence: tuple[int, ...] = ()  # Of several in one turn, the least is reported.
+
     def __init__(self, message: str, frames: tuple[tuple[str, int, str], ...] = ()) -> None:
         super().__init__(message, frames)
 

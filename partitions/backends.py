@@ -1,19 +1,22 @@
 """Starts workers on one of the three backends."""
 
 import contextlib
-import os
 
-from partitions.processes import ProcessWorkers
-from partitions.workers import InlineWorkers, Workers
+from partitions import limits
+from partitions.processes import ProcessLauncher
+from partitions.transport.driver_side import Launcher, RemoteWorkers
+from partitions.workers import InlineWorkers, Unavailable, WorkerLost, Workers
 
 BACKENDS = ("inline", "process", "ray")
+START_SECONDS = 60  # Without any worker becoming ready.
+_STRAGGLER_SECONDS = 20  # After a loss: the rest may be meant for a node that no longer answers.
 
 
 class Backend:
     """Stays connected while sets of workers come and go. Ray is imported only if it is used."""
 
-    def __init__(self, name: str, address: str | None = None) -> None:
-        self.name = name
+    def __init__(self, name: str, address: str | None = None, timeout: float | None = None) -> None:
+        self.name, self._timeout = name, timeout
         self._held = contextlib.ExitStack()
         self._workers: Workers | None = None
         if name == "ray":
@@ -21,31 +24,34 @@ class Backend:
 
             self._held.enter_context(ray_session(address))
 
-    def start(self, count: int) -> Workers:
-        """End the last set of workers and start a new one. Raises Unavailable."""
+    def pool(self) -> Workers:
+        """End the last set of workers, and start an empty one to add to."""
         self._end_workers()
-        if self.name == "ray":
-            from partitions.ray_actors import RayWorkers
-
-            self._workers = RayWorkers(count)
-        else:
-            self._workers = (InlineWorkers if self.name == "inline" else ProcessWorkers)(count)
+        is_inline = self.name == "inline"
+        self._workers = (
+            InlineWorkers() if is_inline else RemoteWorkers(self._launcher(), self._timeout)
+        )
         return self._workers
+
+    def start(self, count: int) -> Workers:
+        """A new set of workers that can mail each other. Raises Unavailable or WorkerLost."""
+        if self.name == "ray" and count > self.cpus():
+            raise Unavailable(
+                f"{count} workers were asked for, but Ray has {self.cpus()} CPUs. "
+                "Use fewer workers, or add nodes"
+            )
+        return self._gather(count, or_fewer=False)
 
     def restart(self, count: int) -> Workers:
         """After a loss: as many of `count` workers as there is still room for."""
-        return self.start(max(1, min(count, self.cpus())) if self.name == "ray" else count)
+        return self._gather(count, or_fewer=self.name == "ray")
 
     def cpus(self) -> int:
         if self.name == "ray":
             from partitions.ray_actors import cluster_has
 
             return int(cluster_has("CPU"))
-        return (
-            len(os.sched_getaffinity(0))
-            if hasattr(os, "sched_getaffinity")
-            else os.cpu_count() or 1
-        )
+        return limits.cpus()
 
     def memory_elsewhere(self) -> float:
         """The bytes of all nodes, if this is a cluster of several; else 0."""
@@ -58,6 +64,32 @@ class Backend:
     def close(self) -> None:
         with self._held:
             self._end_workers()
+
+    def _launcher(self) -> Launcher:
+        if self.name == "ray":
+            from partitions.ray_actors import RayLauncher
+
+            return RayLauncher()
+        return ProcessLauncher()
+
+    def _gather(self, count: int, or_fewer: bool) -> Workers:
+        workers, ready, idle = self.pool(), 0, 0
+        for _ in range(count):
+            workers.add()
+        while ready < count:
+            ready, idle = (ready + 1, 0) if workers.next_reply(1.0) else (ready, idle + 1)
+            if or_fewer and ready and (ready >= self.cpus() or idle >= _STRAGGLER_SECONDS):
+                break
+            if idle >= START_SECONDS and self.name == "ray":
+                raise Unavailable(
+                    f"Ray found no {count} free CPUs in {START_SECONDS} s. "
+                    "Use fewer workers, or wait for other jobs to end"
+                )
+            if idle >= START_SECONDS * max(1, count // (8 * self.cpus() or 1)):
+                raise WorkerLost(f"a worker process did not start in {idle} s")
+        if isinstance(workers, RemoteWorkers):
+            workers.introduce()
+        return workers
 
     def _end_workers(self) -> None:
         workers, self._workers = self._workers, None

@@ -6,7 +6,7 @@ time enough to pay for moving players. Cuts run between whole cubes, so one crow
 shared.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,27 +15,27 @@ from partitions.layout import Layout
 
 _LEAST_STEPS, _LEAST_SECONDS = 3, 0.25  # A shorter measurement is mostly noise.
 _LEAST_GAIN = 0.04
+_MOST_PATIENCE = 8  # Every worker pauses for a proposal, so fruitless ones are spaced out.
 
 
 class Balancer:
     def __init__(self) -> None:
         self._steps: list[Sequence[float]] = []
-        self._elapsed = 0.0
+        self._elapsed, self._patience = 0.0, 1
+        self.uneven: Any = None  # The chunks' seconds, when they differ enough to try new cuts.
 
     def observe(self, seconds: Sequence[float]) -> None:
         """Add the time that each chunk took in one step."""
         self._steps.append(seconds)
         self._elapsed += max(seconds)
+        if len(self._steps) >= _LEAST_STEPS and self._elapsed >= _LEAST_SECONDS * self._patience:
+            usual = np.quantile(self._steps, 0.25, axis=0)  # Other programs only ever add time.
+            self.uneven = usual if usual.mean() <= usual.max() * (1 - _LEAST_GAIN) else None
+            self._steps, self._elapsed = [], 0.0
 
-    def propose(self, layout: Layout, workloads: Callable[[], list[Any]]) -> Layout | None:
-        """A better layout, if the time is ripe and there is one."""
-        if len(self._steps) < _LEAST_STEPS or self._elapsed < _LEAST_SECONDS:
-            return None
-        seconds = np.quantile(self._steps, 0.25, axis=0)  # Other programs only ever add time.
-        self._steps, self._elapsed = [], 0.0
-        if seconds.mean() > seconds.max() * (1 - _LEAST_GAIN):
-            return None
-        samples = workloads()
+    def propose(self, layout: Layout, samples: list[Any]) -> Layout | None:
+        """A better layout, if there is one, from each chunk's `workload`."""
+        seconds, self.uneven, self._steps, self._elapsed = self.uneven, None, [], 0.0
         points = np.concatenate([points for points, _ in samples])
         weights = np.concatenate([s * work for s, (_, work) in zip(seconds, samples, strict=True)])
         better = Layout.balanced(layout.size, layout.wraps, len(layout), points, weights)
@@ -43,4 +43,6 @@ class Balancer:
             max(weights[option.holds(chunk, points)].sum() for chunk in range(len(layout)))
             for option in (layout, better)
         )
-        return better if then < now * (1 - _LEAST_GAIN) else None
+        is_better = then < now * (1 - _LEAST_GAIN)
+        self._patience = 1 if is_better else min(2 * self._patience, _MOST_PATIENCE)
+        return better if is_better else None

@@ -1,107 +1,175 @@
-"""A worker's side of a partition: its chunks, and their mail."""
+"""A worker's side of a partition: its chunks, their steps, and the barriers between those."""
 
 import collections
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from time import perf_counter
 from typing import Any, NamedTuple, Protocol
 
-from partitions.layout import Layout
-from partitions.workers import Site
+from partitions.layout import Layout, Neighbourhood
+from partitions.routing import Router
+from partitions.workers import WAITING, Failure, Site, succeeded
+
+Parcels = Mapping[int, Any]  # By the chunk that each is for. A parcel is anything picklable.
+RELAY_ROUNDS = 2
 
 
 class Chunk(Protocol):
-    """What a hosted object must offer. A parcel is anything picklable that has `nbytes`."""
+    """What a hosted object must offer."""
 
-    def collect(self, before: Layout | None, after: Layout) -> Mapping[int, Any]:
-        """At a barrier: a parcel for each chunk that is to get one."""
+    def collect(self, around: Neighbourhood) -> tuple[Parcels, bool]:
+        """At a barrier: the parcels for its neighbours, and whether it needs a relay too."""
 
     def receive(self, parcels: list[Any]) -> None:
-        """Before the first call after a barrier: the parcels for this chunk."""
+        """The parcels of its neighbours."""
+
+    def relay(self, round: int, parcels: list[Any]) -> Parcels:
+        """If any chunk needs it: takes the last round's parcels, and gives some for any chunks."""
 
     def workload(self) -> tuple[Any, Any]:
         """For balancing: a bounded sample of points, and the share of the work at each."""
 
 
-class Request(NamedTuple):
-    method: str
-    args: tuple[Any, ...]
-    each: Mapping[int, tuple[Any, ...]] | None  # Limits the call to these chunks, with more args.
-    tickets: list[Any]
-    barrier: Layout | bool  # A layout is the one to change to.
+class Maker(Protocol):
+    @property
+    def reach(self) -> float:
+        """Chunks further apart than this on any axis are not neighbours."""
+
+    def __call__(self, index: int) -> Chunk: ...
+
+
+class Step(NamedTuple):
+    """A call on every chunk, with a barrier after it."""
+
+    args: tuple[Any, ...] = ()
+    may_relay: bool = False  # If not, workers hear from their neighbours alone.
+    layout: Layout | None = None  # To change to at the barrier.
 
 
 class Reply(NamedTuple):
-    results: dict[int, Any]
-    tickets: dict[int, Any]
+    results: list[Any]
     compute_seconds: float
     exchange_seconds: float
 
 
-def worker_of(chunk: int, chunks: int, workers: int) -> int:
+class Held(NamedTuple):
+    steps_begun: int
+
+
+def place_of(chunk: int, chunks: int, workers: int) -> int:
     """Neighbours in the layout's order are mostly neighbours in space, so they share a worker."""
     return chunk * workers // chunks
 
 
 class Host:
     def __init__(
-        self, worker: int, workers: int, layout: Layout, make: Callable[[int], Any]
+        self, site: Site, place: int, numbers: list[int], layout: Layout, make: Maker
     ) -> None:
-        self._worker, self._workers, self._layout = worker, workers, layout
-        self._before: Layout | None = None
-        self._chunks = {i: make(i) for i in range(len(layout)) if self._worker_of(i) == worker}
-        self._own_mail: list[tuple[int, Any]] | None = None  # Not None from a barrier to delivery.
-        self.traffic = {chunk: [0, 0] for chunk in self._chunks}  # Parcels and bytes sent.
+        self._site, self._router, self._reach = site, Router(site, place, numbers), make.reach
+        self._places = [place_of(chunk, len(layout), len(numbers)) for chunk in range(len(layout))]
+        self._chunks = {i: make(i) for i, own in enumerate(self._places) if own == place}
+        self._survey(None, layout)
+        self._begun, self._limit = 0, math.inf
+        self._is_held = self._has_failed = False
+        self._exchange_seconds = 0.0
 
-    def serve(self, site: Site, request: Request) -> Reply:
-        began = perf_counter()
-        if self._own_mail is not None:
-            self._deliver(self._own_mail + [m for t in request.tickets for m in site.fetch(t)])
-        delivered = perf_counter()
-        each = dict.fromkeys(self._chunks, ()) if request.each is None else request.each
-        results = {
-            chunk: getattr(self._chunks[chunk], request.method)(*request.args, *more)
-            for chunk, more in each.items()
-        }
-        computed = perf_counter()
-        tickets = self._post(site, request.barrier) if request.barrier is not False else {}
-        return Reply(
-            results, tickets, computed - delivered, perf_counter() - computed + delivered - began
-        )
+    def call(self, function: Callable[..., Any], each: Mapping[int, tuple[Any, ...]]) -> list[Any]:
+        return [function(self._chunks[index], *args) for index, args in each.items()]
 
-    def _deliver(self, mail: list[tuple[int, Any]]) -> None:
-        self._own_mail = None
-        parcels = collections.defaultdict(list)
-        for chunk, parcel in mail:
-            parcels[chunk].append(parcel)
+    def call_all(self, function: Callable[..., Any], args: tuple[Any, ...]) -> list[Any]:
+        """Every chunk has its go before an error is raised, so the layout cannot decide which."""
+        results = []
+        for chunk in self._chunks.values():
+            try:
+                results.append(function(chunk, *args))
+            except Exception as error:
+                results.append(Failure(error))
+        return succeeded(results)
+
+    def steps(self, function: Callable[..., Any], steps: list[Step]) -> Iterator[Any]:
+        """Each replies before it waits at its barrier, so the driver can tell who is late."""
+        for step in steps:
+            while self._is_held:
+                yield WAITING
+            if self._begun >= self._limit or self._has_failed:
+                return
+            self._begun += 1
+            began, self._has_failed = perf_counter(), True  # Until it proves otherwise.
+            results = self.call_all(function, step.args)
+            computed, self._has_failed = perf_counter(), False
+            if len(self._places) == 1:
+                yield Reply(results, computed - began, 0.0)
+                continue
+            needs_relay = self._send_parcels(step.layout)
+            exchange, self._exchange_seconds = self._exchange_seconds, 0.0
+            yield Reply(results, computed - began, exchange + perf_counter() - computed)
+            if step.may_relay:
+                needs_relay = yield from self._router.anyone((self._begun, -1), needs_relay)
+            yield from self._receive_parcels()
+            if needs_relay:
+                yield from self._relay()
+
+    def hold(self) -> Held:
+        self._is_held = True
+        return Held(self._begun)
+
+    def release(self, limit: float) -> Held:
+        """Go on, but drop any step after the `limit`th."""
+        self._is_held, self._limit = False, limit
+        return Held(self._begun)
+
+    def _survey(self, before: Layout | None, after: Layout) -> None:
+        self._before, self._layout = before, after
+        self._around = {i: Neighbourhood.of(i, before, after, self._reach) for i in self._chunks}
+        self._peers = {self._places[c] for around in self._around.values() for c in around.chunks}
+
+    def _send_parcels(self, change: Layout | None) -> bool:
+        if change is not None:
+            self._survey(self._layout, change)
+        mail: dict[int, list[Any]] = {place: [] for place in self._peers}
+        needs_relay = False
+        for index, chunk in self._chunks.items():
+            parcels, needs = chunk.collect(self._around[index])
+            needs_relay |= needs
+            for target, parcel in parcels.items():
+                mail[self._places[target]].append((target, parcel))
+        for place, bag in mail.items():
+            self._router.send(place, self._begun, bag)
+        return needs_relay
+
+    def _receive_parcels(self) -> Iterator[Any]:
+        bags = yield from self._site.receive(self._begun, len(self._peers))
+        began, parcels = perf_counter(), _by_key(pair for bag in bags for pair in bag)
         for index, chunk in self._chunks.items():
             chunk.receive(parcels[index])
+        if self._before is not self._layout:
+            self._survey(self._layout, self._layout)
+        self._exchange_seconds += perf_counter() - began
 
-    def _post(self, site: Site, change: Layout | bool) -> dict[int, Any]:
-        if isinstance(change, Layout):
-            self._layout = change
-        mail = collections.defaultdict(list)
-        for index, chunk in self._chunks.items():
-            for target, parcel in chunk.collect(self._before, self._layout).items():
-                mail[self._worker_of(target)].append((target, parcel))
-                if target != index:
-                    self.traffic[index][0] += 1
-                    self.traffic[index][1] += parcel.nbytes
-        self._before, self._own_mail = self._layout, mail.pop(self._worker, [])
-        return {worker: site.send(worker, bag) for worker, bag in mail.items()}
-
-    def _worker_of(self, chunk: int) -> int:
-        return worker_of(chunk, len(self._layout), self._workers)
-
-
-def settle(
-    site: Site, worker: int, workers: int, layout: Layout, make: Callable[[int], Any]
-) -> None:
-    site.resident = Host(worker, workers, layout, make)
+    def _relay(self) -> Iterator[Any]:
+        came = _by_key(())
+        for round in range(RELAY_ROUNDS + 1):
+            began, mail = perf_counter(), []
+            for index, chunk in self._chunks.items():
+                for target, parcel in chunk.relay(round, came[index]).items():
+                    mail.append((self._places[target], (target, parcel)))
+            self._exchange_seconds += perf_counter() - began
+            if round < RELAY_ROUNDS:
+                bags = yield from self._router.exchange((self._begun, round), _by_key(mail))
+                came = _by_key(pair for bag in bags for pair in bag)
 
 
-def serve(site: Site, request: Request) -> Reply:
-    return site.resident.serve(site, request)
+def _by_key(pairs: Iterable[tuple[int, Any]]) -> dict[int, list[Any]]:
+    groups = collections.defaultdict(list)
+    for key, value in pairs:
+        groups[key].append(value)
+    return groups
 
 
-def traffic(site: Site) -> dict[int, list[int]]:
-    return site.resident.traffic
+def settle(site: Site, place: int, numbers: list[int], layout: Layout, make: Maker) -> None:
+    site.resident = None  # Any earlier chunks give up their memory first.
+    site.resident = Host(site, place, numbers, layout, make)
+
+
+def on_host(site: Site, method: Callable[..., Any], *args: Any) -> Any:
+    return method(site.resident, *args)

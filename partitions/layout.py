@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +60,21 @@ class Layout:
         is_empty = (self.low[chunk] == self.high[chunk]).any()
         return ([math.inf] * 3 if is_empty else low), high
 
+    def regions(self, chunks: Array, reach: float) -> Array:
+        """Chunks' boxes, widened by `reach`. That of an empty chunk is NaN, and meets nothing."""
+        low, high = self.low[chunks], self.high[chunks]
+        halves = np.where(high - low < self.size, (high - low) / 2 + reach, math.inf)
+        return np.hstack([(low + high) / 2, np.where(high > low, halves, math.nan)])
+
+    def near(self, low: Array, high: Array, reach: float) -> NDArray[np.bool_]:
+        """Which chunks come within `reach` of a box on every axis."""
+        near = np.ones(len(self), np.bool_)
+        for axis in range(3):
+            own_low, own_high = self.low[:, axis], self.high[:, axis]
+            apart = self._apart((own_low + own_high - low[axis] - high[axis]) / 2, axis)
+            near &= apart - (own_high - own_low + high[axis] - low[axis]) / 2 <= reach
+        return near
+
     def touches(self, chunk: int, regions: Array, reach: float) -> NDArray[np.bool_]:
         """Which regions come within `reach` of a chunk on every axis. One of NaN never does."""
         low, high = self.low[chunk], self.high[chunk]
@@ -69,32 +84,31 @@ class Layout:
             touching &= apart - regions[:, 3 + axis] <= (high[axis] - low[axis]) / 2 + reach
         return touching
 
-    def touching(
-        self, regions: Array, reach: float, but: int | None = None
-    ) -> Iterator[tuple[int, Array]]:
-        """Each chunk that some regions touch, with the indices of those regions."""
-        if not len(regions):
-            return
-        for chunk in self._around(regions, reach) if len(self) > 4 else range(len(self)):
-            if chunk != but and len(found := np.flatnonzero(self.touches(chunk, regions, reach))):
-                yield chunk, found
-
-    def _around(self, regions: Array, reach: float) -> list[int]:
-        """The chunks near one box around all the regions, which spares testing far ones."""
-        near = np.ones(len(self), np.bool_)
-        for axis in range(3):
-            centres, low, high = regions[:, axis], self.low[:, axis], self.high[:, axis]
-            extent = self._apart(centres - float(centres[0]), axis) + regions[:, 3 + axis]
-            apart = self._apart((low + high) / 2 - float(centres[0]), axis)
-            near &= apart <= extent.max() + (high - low) / 2 + reach + 1
-        return list(np.flatnonzero(near).tolist())
-
     def _cut_axes(self, chunk: int) -> list[int]:
         return [a for a in range(3) if self.high[chunk, a] - self.low[chunk, a] < self.size[a]]
 
     def _apart(self, difference: Array, axis: int) -> Array:
         apart = np.abs(difference)
         return np.minimum(apart, np.abs(apart - self.size[axis])) if self.wraps else apart
+
+
+class Neighbourhood(NamedTuple):
+    """The chunks that one exchanges parcels with at a barrier, itself included.
+
+    The relation is mutual, so each knows whose parcels to wait for.
+    """
+
+    before: Layout | None  # The layout of the step that is ending. None at the first barrier.
+    after: Layout
+    chunks: list[int]
+
+    @classmethod
+    def of(cls, chunk: int, before: Layout | None, after: Layout, reach: float) -> "Neighbourhood":
+        old = before or after
+        near = after.near(old.low[chunk], old.high[chunk], reach)
+        near |= old.near(after.low[chunk], after.high[chunk], reach)
+        near[chunk] = True
+        return cls(before, after, np.flatnonzero(near).tolist())
 
 
 def _bisect(box: Array, count: int, cubes: Array, weights: Array) -> list[Array]:

@@ -1,97 +1,141 @@
-"""The driver's side of chunked space: calls on all chunks, with barriers between them."""
+"""The driver's side of chunked space: it orders steps ahead, and takes the results as they come."""
 
+import collections
+import math
 from collections.abc import Callable, Mapping
 from time import perf_counter
 from typing import Any
 
-from partitions import host
 from partitions.balance import Balancer
-from partitions.host import Reply, Request, worker_of
+from partitions.host import Held, Host, Maker, Reply, Step, on_host, place_of, settle
 from partitions.layout import Layout
-from partitions.workers import Workers
+from partitions.workers import Job, Workers, succeeded
+
+MOST_AHEAD = 64
 
 
 class Partition:
-    """Chunks, made by `make(index)`, on workers.
+    """Chunks, made by `make(index)`, on workers. With `balance`, there is one for each worker.
 
-    Parcels go from worker to worker. The driver only tells each worker whose mail to expect.
-    With `balance`, there must be one chunk for each worker.
+    Parcels go from worker to worker, and the driver has no part in a barrier.
     """
 
-    def __init__(
-        self, workers: Workers, layout: Layout, make: Callable[[int], host.Chunk], balance: bool
-    ) -> None:
+    def __init__(self, workers: Workers, layout: Layout, make: Maker, balance: bool) -> None:
         self.workers, self.layout = workers, layout
-        self._steps = 0
-        self._seconds = {"compute": 0.0, "exchange": 0.0, "waiting": 0.0}
+        self.ahead = 0  # The steps that have been ordered, and whose results are not yet taken.
+        self._numbers = numbers = workers.numbers[: len(layout)]
+        self._taken = self._timed = 0
+        self._is_halting = False
+        self._replies: list[collections.deque[Any]] = [collections.deque() for _ in numbers]
+        self._inbox = dict(zip(numbers, self._replies, strict=True))
+        self._seconds, self._since = [0.0, 0.0, 0.0], 0.0
         self._balancer = Balancer() if balance and len(layout) > 1 else None
         self._change: Layout | None = None
-        count = workers.count
-        self._tickets: list[list[Any]] = [[] for _ in range(count)]
-        workers.run({w: (host.settle, w, count, layout, make) for w in range(count)})
+        workers.run({w: Job(settle, (i, numbers, layout, make)) for i, w in enumerate(numbers)})
 
-    def call(
-        self,
-        method: str,
-        *args: Any,
-        each: Mapping[int, tuple[Any, ...]] | None = None,
-        barrier: bool = False,
+    def call(self, function: Callable[..., Any], *args: Any) -> list[Any]:
+        """Call `function(chunk, *args)` for every chunk. No step may be ahead."""
+        self.workers.submit(self._numbers, Job(on_host, (Host.call_all, function, args)))
+        return [result for results in self._gather(False) for result in results]
+
+    def call_each(
+        self, function: Callable[..., Any], each: Mapping[int, tuple[Any, ...]]
     ) -> list[Any]:
-        """Call a method of every chunk, or of those in `each` with their own further arguments."""
-        return _results(self._round(method, args, each, barrier))
+        """The same for some chunks, each with arguments of its own."""
+        shares: dict[int, dict[int, Any]] = collections.defaultdict(dict)
+        for chunk, args in sorted(each.items()):
+            shares[self.worker_of(chunk)][chunk] = args
+        jobs = {w: Job(on_host, (Host.call, function, own)) for w, own in shares.items()}
+        return [result for results in self.workers.run(jobs).values() for result in results]
 
-    def step(self, method: str, *args: Any) -> list[Any]:
-        """A call with a barrier, which is timed and may rebalance the chunks."""
-        began = perf_counter()
-        if self._balancer and self._change is None:
-            self._change = self._balancer.propose(self.layout, lambda: self.call("workload"))
-        replies = self._round(method, args, None, True)
-        if self._balancer:
-            self._balancer.observe([reply.compute_seconds for reply in replies])
-        compute = sum([reply.compute_seconds for reply in replies]) / len(replies)
-        exchange = sum([reply.exchange_seconds for reply in replies]) / len(replies)
-        self._seconds["compute"] += compute
-        self._seconds["exchange"] += exchange
-        self._seconds["waiting"] += perf_counter() - began - compute - exchange
-        self._steps += 1
-        return _results(replies)
+    def worker_of(self, chunk: int) -> int:
+        return self._numbers[place_of(chunk, len(self.layout), len(self._numbers))]
+
+    def room(self) -> int:
+        """How many steps may be ahead now. To rebalance, those ahead are first brought in."""
+        if self._balancer and self._balancer.uneven is not None and self._change is None:
+            if self.halt():
+                return 0
+            self._change = self._balancer.propose(self.layout, self.call(_workload))
+        return 0 if self._is_halting else MOST_AHEAD
+
+    def order(self, function: Callable[..., Any], steps: list[Step]) -> None:
+        """Have every chunk call `function(chunk, *step.args)` for each step."""
+        if not self.ahead:
+            self._since = perf_counter()
+            if self._change is not None and len(self.layout) > 1:
+                steps = [steps[0]._replace(layout=self._change), *steps[1:]]
+                self.layout, self._change = self._change, None
+        self.workers.submit(self._numbers, Job(on_host, (Host.steps, function, steps)))
+        self.ahead += len(steps)
+
+    def results(self, is_timed: bool = True) -> list[Any]:
+        """The chunks' results of the oldest step ahead. Raises their error, or WorkerLost."""
+        replies: list[Reply] = self._gather(is_timed)
+        self.ahead, self._taken = self.ahead - 1, self._taken + 1
+        if is_timed:
+            self._time(replies)
+        if self._is_halting and not self.ahead:
+            self._end_halt()
+        return [result for reply in replies for result in reply.results]
+
+    def halt(self) -> int:
+        """Cancel the steps that no worker has begun, and return how many are still ahead."""
+        if self.ahead and not self._is_halting:
+            self._is_halting = True
+            # One at least stays, as it may carry a new layout.
+            last = max(self._taken + 1, *self._urgently(Host.hold))
+            self._urgently(Host.release, last)
+            self.ahead = last - self._taken
+        return self.ahead
 
     def timing(self) -> dict[str, float]:
-        """The mean worker's seconds in a step. Waiting is for slower workers and for the driver."""
-        return {phase: total / max(self._steps, 1) for phase, total in self._seconds.items()}
+        """The mean worker's seconds in a step. Waiting is for other workers and for the driver."""
+        compute, exchange, whole = (total / max(self._timed, 1) for total in self._seconds)
+        waiting = max(0.0, whole - compute - exchange)
+        return {"compute": compute, "exchange": exchange, "waiting": waiting}
 
     def change_layout(self, layout: Layout) -> None:
-        """Move the same number of chunks to new boxes at the next barrier."""
+        """Move the same number of chunks to new boxes, after a step ordered with none ahead."""
         self._change = layout
 
-    def traffic(self) -> dict[int, list[int]]:
-        """The parcels and bytes that each chunk has sent to others."""
-        replies = self.workers.run(dict.fromkeys(range(self.workers.count), (host.traffic,)))
-        return {chunk: list(sent) for reply in replies.values() for chunk, sent in reply.items()}
+    def _gather(self, is_step: bool) -> list[Any]:
+        if not all(self._replies):
+            awaited = {worker for worker, replies in self._inbox.items() if not replies}
+            while awaited:
+                worker, reply = self.workers.await_reply(awaited, is_step)
+                self._inbox[worker].append(reply)
+                awaited.discard(worker)
+        return succeeded([replies.popleft() for replies in self._replies])
 
-    def _round(
-        self,
-        method: str,
-        args: tuple[Any, ...],
-        each: Mapping[int, tuple[Any, ...]] | None,
-        barrier: bool,
-    ) -> list[Reply]:
-        count, chunks = self.workers.count, len(self.layout)
-        order: Layout | bool = barrier and chunks > 1
-        if order and self._change is not None:
-            order, self.layout, self._change = self._change, self._change, None
-        jobs = {}
-        for worker, tickets in enumerate(self._tickets):
-            own = each and {c: a for c, a in each.items() if worker_of(c, chunks, count) == worker}
-            jobs[worker] = (host.serve, Request(method, args, own, tickets, order))
-        by_worker = self.workers.run(jobs)
-        replies = [by_worker[worker] for worker in range(count)]
-        self._tickets = [[] for _ in range(count)]
-        for reply in replies:
-            for worker, ticket in reply.tickets.items():
-                self._tickets[worker].append(ticket)
-        return replies
+    def _urgently(self, method: Callable[..., Held], *args: Any) -> list[int]:
+        self.workers.submit(self._numbers, Job(on_host, (method, *args), is_urgent=True))
+        awaited, begun = set(self._numbers), []
+        while awaited:
+            worker, reply = self.workers.await_reply(awaited, is_step=True)
+            if type(reply) is Held:
+                awaited.remove(worker)
+                begun.append(reply.steps_begun)
+            else:
+                self._inbox[worker].append(reply)
+        return begun
+
+    def _end_halt(self) -> None:
+        """Not urgent, so that it comes after the cancelled steps."""
+        self._is_halting = False
+        self.workers.submit(self._numbers, Job(on_host, (Host.release, math.inf)))
+        self._gather(False)
+
+    def _time(self, replies: list[Reply]) -> None:
+        seconds, now = self._seconds, perf_counter()
+        for _, compute, exchange in replies:
+            seconds[0] += compute / len(replies)
+            seconds[1] += exchange / len(replies)
+        seconds[2] += now - self._since
+        self._since, self._timed = now, self._timed + 1
+        if self._balancer:
+            self._balancer.observe([compute + exchange for _, compute, exchange in replies])
 
 
-def _results(replies: list[Reply]) -> list[Any]:
-    return [result for reply in replies for result in reply.results.values()]
+def _workload(chunk: Any) -> Any:
+    return chunk.workload()

@@ -1,113 +1,85 @@
-"""Workers as fresh Python processes on this machine, which mail each other over Unix sockets.
+"""Workers as fresh Python processes on this machine, joined by Unix sockets.
 
-They are started as a module of their own, not through `multiprocessing`, so the user's script is
-not imported again and needs no `if __name__ == "__main__"`.
+They are not started through `multiprocessing`, so the user's script is not imported again and needs
+no `if __name__ == "__main__"`.
 """
 
 import contextlib
 import os
-import selectors
 import shutil
 import socket
 import subprocess
 import sys
-import tempfile
+import threading
 import weakref
-from collections.abc import Callable
-from typing import Any
 
-from partitions.transport import links as wire
-from partitions.workers import ONE_THREAD, WorkerLost, Workers
+from partitions.limits import socket_folder
+from partitions.signals import children_deaf_to_stops
+from partitions.transport.handshake import Address
+from partitions.transport.worker_side import Worker
+from partitions.workers import ONE_THREAD
 
-_LONGEST_FOLDER = 60  # A socket's whole path may have only about 100 characters.
+_MAIN = "from partitions.processes import main; main()"
+Processes = dict[int, "subprocess.Popen[bytes]"]
 
 
-class ProcessWorkers(Workers):
-    def __init__(self, count: int) -> None:
-        self.count = count
-        parent = tempfile.gettempdir()
-        self._folder = tempfile.mkdtemp(
-            "", "distsim-", parent if len(parent) < _LONGEST_FOLDER else "/tmp"
-        )
-        self._processes: list[subprocess.Popen[bytes]] = []
-        self._links: list[socket.socket] = []
-        self._selector = selectors.DefaultSelector()
-        self._end = weakref.finalize(
-            self, _end, self._processes, self._links, self._selector, self._folder
-        )
-        try:
-            for worker in range(count):
-                self._start(worker)
-        except BaseException:
-            self.close()
-            raise
+class ProcessLauncher:
+    kind = "worker"
 
-    def _start(self, worker: int) -> None:
-        link, far_end = socket.socketpair()
-        self._links.append(link)
-        self._selector.register(link, selectors.EVENT_READ, worker)
-        with far_end, socket.socket(socket.AF_UNIX) as inbox:
-            inbox.bind(os.path.join(self._folder, str(worker)))
-            inbox.listen(self.count)
-            descriptors = (far_end.fileno(), inbox.fileno())
-            arguments = map(str, (worker, self.count, *descriptors, self._folder))
-            path = os.pathsep.join(map(os.path.abspath, sys.path))
-            self._processes.append(
-                subprocess.Popen(
-                    [
-                        sys.executable,
-                        "-P",
-                        "-u",
-                        "-m",
-                        "partitions.transport.worker_side",
-                        *arguments,
-                    ],
-                    stdin=subprocess.PIPE,
-                    pass_fds=descriptors,
-                    env=ONE_THREAD | os.environ | {"PYTHONPATH": path},
-                    start_new_session=True,  # Ctrl-C goes to the driver alone, which ends them.
-                )
+    def __init__(self) -> None:
+        folder = socket_folder(80)
+        self.address: Address = os.path.join(folder, "driver")
+        self._processes: Processes = {}
+        self._end_all = weakref.finalize(self, _end_all, self._processes, folder)
+
+    def start(self, worker: int, driver: Address, key: bytes) -> None:
+        path = os.pathsep.join(map(os.path.abspath, sys.path))
+        with children_deaf_to_stops():
+            self._processes[worker] = process = subprocess.Popen(
+                [sys.executable, "-P", "-u", "-c", _MAIN, str(worker), str(driver)],
+                stdin=subprocess.PIPE,
+                bufsize=0,
+                env=ONE_THREAD | os.environ | {"PYTHONPATH": path},
+                start_new_session=True,
             )
+        with contextlib.suppress(BrokenPipeError):  # `deaths` will tell.
+            process.stdin.write(key)  # type: ignore[union-attr]  # Others can read arguments.
 
-    def submit(self, worker: int, function: Callable[..., Any], *args: Any) -> None:
-        try:
-            wire.send(self._links[worker], (function, args))
-        except OSError:
-            raise self._lost(worker) from None
+    def end(self, worker: int) -> None:
+        process = self._processes.pop(worker)
+        process.kill()
+        process.communicate()
 
-    def next_reply(self) -> tuple[int, Any]:
-        worker = self._selector.select()[0][0].data
-        try:
-            succeeded, value = wire.receive(self._links[worker])
-        except (EOFError, OSError):
-            raise self._lost(worker) from None
-        if not succeeded:
-            raise value
-        return worker, value
-
-    def _lost(self, worker: int) -> WorkerLost:
-        process = self._processes[worker]
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            process.wait(1)
-        status = process.returncode or 0
-        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-        return WorkerLost(f"worker process {process.pid} {how}", worker)
+    def deaths(self) -> dict[int, str]:
+        return {
+            worker: f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
+            for worker, process in self._processes.items()
+            if (code := process.poll()) is not None
+        }
 
     def close(self) -> None:
-        self._end()
+        self._end_all()
 
 
-def _end(
-    processes: list["subprocess.Popen[bytes]"],
-    links: list[socket.socket],
-    selector: selectors.BaseSelector,
-    folder: str,
-) -> None:
-    for process in processes:
+def _end_all(processes: Processes, folder: str) -> None:
+    for process in processes.values():
         process.kill()
-    for process in processes:
+    for process in processes.values():
         process.communicate()
-    selector.close()
-    for link in links:
-        link.close()
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def main() -> None:
+    """The program of a worker process."""
+    worker, driver, key = sys.argv[1], sys.argv[2], os.read(0, 1024)
+    folder = os.path.dirname(driver)
+
+    def end_with_driver() -> None:
+        os.read(0, 1)  # Standard input closes when the driver ends, even by kill -9.
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(0)
+
+    (watcher := threading.Thread(target=end_with_driver, daemon=True)).start()
+    with contextlib.suppress(ConnectionError, FileNotFoundError):  # The driver has gone.
+        Worker(int(worker), os.path.join(folder, worker), driver, key, socket.gethostname()).serve()
+    watcher.join(5)

@@ -1,31 +1,24 @@
-"""Workers as Ray actors. Mail goes through the object store; the driver passes on references."""
+"""Workers as Ray actors. Ray places, owns and watches them, and they talk over TCP.
+
+A Ray call costs its caller about a millisecond, which is too much for each parcel or each turn. So
+an actor gets one call, which lasts as long as it does.
+"""
 
 import contextlib
-from collections.abc import Callable
+import socket
 from typing import Any
 
 import ray
-from ray.exceptions import GetTimeoutError, RayError
+from ray.exceptions import RayError
 
-from partitions.workers import Site, Unavailable, WorkerLost, Workers
+from partitions.transport.handshake import Address
+from partitions.transport.worker_side import Worker
 
-_START_SECONDS = 60
 
-
-class _RaySite(Site):
-    def send(self, worker: int, mail: Any) -> Any:
-        return ray.put(mail)
-
-    def fetch(self, ticket: Any) -> Any:
-        return ray.get(ticket)
-
-    def run(self, function: Callable[..., Any], args: tuple[Any, ...]) -> tuple[bool, Any]:
-        try:
-            return True, function(self, *args)
-        except RayError as error:
-            return False, WorkerLost(f"a Ray actor lost its mail ({type(error).__name__})")
-        except Exception as error:  # Returned, as Ray would wrap it in a traceback of its own.
-            return False, error
+class DistsimWorker:
+    def serve(self, worker: int, driver: Address, key: bytes) -> None:
+        host = ray.util.get_node_ip_address()
+        Worker(worker, (host, 0), driver, key, f"{socket.gethostname()}, {host}").serve()
 
 
 def cluster_has(resource: str) -> float:
@@ -37,50 +30,44 @@ def node_count() -> int:
     return sum(node["Alive"] for node in ray.nodes())
 
 
-class RayWorkers(Workers):
-    def __init__(self, count: int) -> None:
-        self.count = count
-        if count > (cpus := cluster_has("CPU")):
-            raise Unavailable(
-                f"{count} workers were asked for, but Ray has {cpus:g} CPUs. "
-                "Use fewer workers, or add nodes"
-            )
-        actor = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(_RaySite)
-        self._actors = [actor.remote() for _ in range(count)]
-        self._running: dict[Any, int] = {}
-        try:
-            ray.get(
-                [actor.__ray_ready__.remote() for actor in self._actors], timeout=_START_SECONDS
-            )
-        except BaseException as error:
-            self.close()
-            if isinstance(error, GetTimeoutError):
-                raise Unavailable(
-                    f"Ray found no {count} free CPUs in {_START_SECONDS} s. "
-                    "Use fewer workers, or wait for other jobs to end"
-                ) from None
-            if isinstance(error, RayError):
-                raise WorkerLost(
-                    f"a Ray actor could not start; is distsim installed on every node? {error}"
-                ) from None
-            raise
+class RayLauncher:
+    kind = "Ray actor"
 
-    def submit(self, worker: int, function: Callable[..., Any], *args: Any) -> None:
-        self._running[self._actors[worker].run.remote(function, args)] = worker
+    def __init__(self) -> None:
+        self.address: Address = (ray.util.get_node_ip_address(), 0)
+        self._class = ray.remote(num_cpus=1, scheduling_strategy="SPREAD")(DistsimWorker)
+        self._actors: dict[int, Any] = {}
+        self._calls: dict[int, Any] = {}
 
-    def next_reply(self) -> tuple[int, Any]:
-        (done,), _ = ray.wait(list(self._running))
-        worker = self._running.pop(done)
-        try:
-            succeeded, value = ray.get(done)
-        except RayError as error:
-            raise WorkerLost(f"Ray actor {worker} died ({type(error).__name__})", worker) from None
-        if not succeeded:
-            raise value
-        return worker, value
+    def start(self, worker: int, driver: Address, key: bytes) -> None:
+        self._actors[worker] = self._class.remote()
+        self._calls[worker] = self._actors[worker].serve.remote(worker, driver, key)
 
-    def close(self) -> None:
-        actors, self._actors, self._running = self._actors, [], {}
-        for actor in actors if ray.is_initialized() else ():
+    def end(self, worker: int) -> None:
+        del self._calls[worker]
+        actor = self._actors.pop(worker)
+        if ray.is_initialized():
             with contextlib.suppress(RayError):
                 ray.kill(actor)
+
+    def deaths(self) -> dict[int, str]:
+        calls = list(self._calls.values())
+        ended = ray.wait(calls, num_returns=len(calls), timeout=0)[0] if calls else []
+        return {worker: _how(call) for worker, call in self._calls.items() if call in ended}
+
+    def close(self) -> None:
+        for worker in list(self._actors):
+            self.end(worker)
+
+
+def _how(call: Any) -> str:
+    try:
+        ray.get(call)
+    except RayError as error:
+        cause = getattr(error, "cause", None)
+        if isinstance(cause, OSError):
+            return f"cannot reach the driver ({cause}); is there a firewall between the nodes?"
+        if "ModuleNotFoundError" in str(error):
+            return f"could not start; is distsim installed on every node? {error}"
+        return f"died ({cause or type(error).__name__})"
+    return "lost its connection"

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import secrets
+import shutil
 import signal
 import socket
 import threading
@@ -11,9 +12,13 @@ from collections.abc import Iterator
 from typing import Any
 from unittest import mock
 
+from partitions import limits
+from partitions.signals import children_deaf_to_stops
 from partitions.workers import ONE_THREAD, Unavailable
 
 _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_FILES_NEEDED, _FILES_WANTED = 256, 2**16
+_LONGEST_FOLDER = 32  # Ray adds about 70 characters to make its sockets' paths.
 
 
 @contextlib.contextmanager
@@ -24,17 +29,27 @@ def ray_session(address: str | None = None, **options: Any) -> Iterator[None]:
     if ray.is_initialized():
         yield
         return
-    try:
+    if (most := limits.most_open_files(_FILES_WANTED)) < _FILES_NEEDED:
+        raise Unavailable(
+            f"Ray needs {_FILES_NEEDED} open files, and the limit is {most}. "
+            "Raise that with `ulimit -n`"
+        )
+    with contextlib.ExitStack() as stack:
+        if address is None:
+            folder = limits.socket_folder(_LONGEST_FOLDER)
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        stack.callback(_forget_token)
+        stack.callback(ray.shutdown)
         with _keeping_sigterm():
-            if address is None:
-                with stay_on_loopback():
-                    _init("local", include_dashboard=False, num_gpus=0, **options)
-            else:
-                _connect(address)
+            _connect(address) if address else _start_private(_temp_dir=folder, **options)
         yield
-    finally:
-        ray.shutdown()
-        _forget_token()
+
+
+def _start_private(**options: Any) -> None:
+    """Nothing large goes through the object store, which would take 30% of the memory."""
+    options = {"num_cpus": limits.cpus(), "object_store_memory": 100 * 2**20} | options
+    with stay_on_loopback(), children_deaf_to_stops():
+        _init("local", include_dashboard=False, num_gpus=0, **options)
 
 
 @contextlib.contextmanager

@@ -35,6 +35,10 @@ BackendName = Annotated[
 ]
 Address = Annotated[str | None, Option(help="An existing Ray cluster: HOST:PORT, or auto.")]
 Chunks = Annotated[str | None, Option(metavar="NX,NY,NZ", help="Force a grid of chunks.")]
+TurnTimeout = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="End a worker whose turn takes longer, and recover."),
+]
 Compiled = Annotated[bool | None, Option(help="Override the model's own setting.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results in --out.")]
 CheckpointEvery = Annotated[int | None, Option(metavar="N", help="Checkpoint every N turns.")]
@@ -74,6 +78,7 @@ def run(
     backend: BackendName = None,
     address: Address = None,
     chunks: Chunks = None,
+    turn_timeout: TurnTimeout = None,
     compiled: Compiled = None,
     players: PlayerTable = None,
     place: Place = None,
@@ -105,6 +110,7 @@ def run(
         backend=backend,
         address=address,
         chunks=_grid(chunks),
+        turn_timeout=turn_timeout,
         compiled=compiled,
         players=players,
         place=place,
@@ -127,6 +133,7 @@ def resume(
     backend: BackendName = None,
     address: Address = None,
     chunks: Chunks = None,
+    turn_timeout: TurnTimeout = None,
     checkpoint_every: CheckpointEvery = None,
     force: Annotated[
         bool, Option("--force", help="Go on though the model's source has changed.")
@@ -140,6 +147,7 @@ def resume(
         backend=backend,
         address=address,
         chunks=_grid(chunks),
+        turn_timeout=turn_timeout,
         checkpoint_every=checkpoint_every,
         force=force,
         progress=True,

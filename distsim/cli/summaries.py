@@ -5,7 +5,7 @@ from typing import Any
 
 import distsim as ds
 from distsim.paths import shown
-from distsim.runs.result import column_in_runs
+from distsim.runs.result import column_in_runs, count_players
 
 _SHOWN_FAILURES = 5
 
@@ -33,7 +33,7 @@ def of_run(result: ds.Result) -> str:
         shares = ", ".join(f"{name} {part / total:.0%}" for name, part in result.timing.items())
         rows["speed"] = f"{1 / total:,.1f} turns a second ({shares})"
     rows["results"] = shown(result.path) if result.path else ""
-    players = f"{len(result.players):,} players" if result.players is not None else "unfinished"
+    players = "unfinished" if (count := count_players(result)) is None else f"{count:,} players"
     return f"{result.model}: {result.turns:,} turns, {players}\n{_aligned(rows)}"
 
 

@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 
 from distsim.errors import InputError
 from distsim.runs.load import load
-from distsim.runs.result import Result, SweepResult, snapshot_parts
+from distsim.runs.result import Result, SweepResult
 from distsim.runs.storage import files
+from distsim.runs.storage.snapshots import first_turn, snapshot_files
 
 Source = Result | SweepResult | str | os.PathLike[str]
 
@@ -35,7 +36,7 @@ def read_recording(
     """Raises InputError, saying how to record, if the run has no positions."""
     if not isinstance(result, Result):
         raise InputError("this is a sweep, which records no players; use `distsim plot` on it")
-    parts = snapshot_parts(result)
+    parts = snapshot_files(result.path) if result.path else []
     if not parts or "position" not in files.column_names(parts[0]):
         raise InputError(
             "this run did not record its players' positions. Run it again with "
@@ -52,7 +53,7 @@ def read_recording(
     share = min(1.0, most_rows / max(sum(sizes), 1), most_at_once / max(*sizes, 1))
     tables: list[pa.Table] = []
     for part in parts:
-        if tables and int(part.stem.removeprefix("from-")) > turns[-1]:
+        if tables and first_turn(part) > turns[-1]:
             break
         table = files.read_table(part).filter(pc.field("turn") <= turns[-1])
         ids = table["id"].to_numpy()

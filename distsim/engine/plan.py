@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from distsim.engine.state.records import HEADER, Schema
-from distsim.errors import InputError
+from distsim.errors import InputError, blame
 from distsim.interface.fields import Field
 from distsim.interface.model import Model, methods_with_role, parameters_of
 from distsim.objects.code import Code
@@ -64,3 +64,10 @@ class Plan:
     def defines(self, hook: str) -> bool:
         """Whether the model overrides this hook."""
         return getattr(type(self.model), hook) is not getattr(Model, hook)
+
+    def hook(self, name: str, turn: int, *args: Any) -> Any:
+        """Call one of the model's hooks. Raises ModelError if it fails."""
+        try:
+            return getattr(self.model, name)(*args)
+        except Exception as error:
+            raise blame(f"{self.name}.{name}", f"at turn {turn}", error) from None

@@ -1,6 +1,7 @@
 """The universe before turn 0, as `Model.setup` fills it."""
 
 import collections.abc
+from collections.abc import Callable
 from typing import Any, get_origin
 
 import numpy as np
@@ -14,16 +15,23 @@ from distsim.vec import Vec
 
 POSITION, VELOCITY = Field("position", Vec), Field("velocity", Vec, Vec(0, 0, 0))
 _SEQUENCE = (list, tuple, np.ndarray)
+_SLICE = 25_000  # Players handled at once, so that no copy of them all is made.
 
 
 class World:
     """Collects the starting players. `random` is a NumPy Generator made from the run's seed."""
 
-    def __init__(self, player: type[Player], size: tuple[int, ...], c: float, seed: int) -> None:
+    def __init__(
+        self,
+        player: type[Player],
+        size: tuple[int, ...],
+        c: float,
+        seed: int,
+        take: Callable[[dict[str, Any]], None] = lambda columns: None,
+    ) -> None:
         self.random = np.random.default_rng(seed)
         self._player, self._size, self._c = player, size, c
-        self._batches: list[dict[str, NDArray[Any]]] = []
-        self._count = 0
+        self._take, self._count = take, 0  # `take` gets the players in slices, and must copy them.
 
     def add(
         self, position: ArrayLike, velocity: ArrayLike = (0.0, 0.0, 0.0), **fields: Any
@@ -55,27 +63,33 @@ class World:
             else:
                 shape = (count, 3) if field.kind is Vec else (count,)
                 batch[field.name] = np.broadcast_to(batch[field.name], shape)
-        self._check(batch)
-        self._batches.append(batch)
+        parts = {
+            self._count + first: {name: v[first : first + _SLICE] for name, v in batch.items()}
+            for first in range(0, count, _SLICE)
+        }
+        for first_id, part in parts.items():
+            self._check(part, first_id)
+        for part in parts.values():
+            self._take(part)
         self._count += count
         return np.arange(self._count - count, self._count)
 
-    def _check(self, batch: dict[str, NDArray[Any]]) -> None:
+    def _check(self, batch: dict[str, NDArray[Any]], first_id: int) -> None:
         for name, values in batch.items():
             if values.dtype == np.float64 and np.isnan(values).any():
-                player = self._count + np.argwhere(np.isnan(values))[0][0]
+                player = first_id + np.argwhere(np.isnan(values))[0][0]
                 raise InputError(f"player {player} starts with NaN in {name}; use a number")
         position = batch["position"]
         for row in np.flatnonzero(((position < 0) | (position >= self._size)).any(axis=1))[:1]:
             raise InputError(
-                f"player {self._count + row} starts at {tuple(position[row].tolist())}, outside "
+                f"player {first_id + row} starts at {tuple(position[row].tolist())}, outside "
                 f"the box; each coordinate must be at least 0 and below size = {self._size}"
             )
         x, y, z = batch["velocity"].T
         speed = np.sqrt(x * x + y * y + z * z)
         for row in np.flatnonzero(speed >= self._c)[:1]:
             raise InputError(
-                f"player {self._count + row} starts with speed {speed[row]:.6g}; "
+                f"player {first_id + row} starts with speed {speed[row]:.6g}; "
                 f"it must stay below c = {self._c}"
             )
 
@@ -93,7 +107,7 @@ def _numbers(field: Field, value: Any) -> NDArray[Any]:
     if not fits or given.dtype.kind not in "biuf":
         raise InputError(f"{problem}, not values of type {given.dtype} in shape {given.shape}")
     with np.errstate(invalid="ignore"):
-        array: NDArray[Any] = given.astype(float if field.kind is Vec else field.kind)
+        array: NDArray[Any] = given.astype(float if field.kind is Vec else field.kind, copy=False)
     if field.kind in (bool, int) and (array != given).any():
         raise InputError(f"{problem}, not {given[array != given].flat[0]}")
     return array

@@ -63,10 +63,11 @@ def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> A
     return dispatcher.overloads[signature]
 
 
-def load_kernels() -> None:
-    """Compile or load every kernel now, so that workers started later find them on disk."""
-    for load in _loaders.values():
-        load()
+def load_kernels(skip: str | None = None) -> None:
+    """Compile or load every kernel now, except for those of the package `skip`."""
+    for function, load in _loaders.items():
+        if skip is None or not function.__module__.startswith(skip):
+            load()
 
 
 def address_of(function: Callable[..., None]) -> int:

@@ -8,7 +8,7 @@ import pickle
 import sys
 import types
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import IO, Any
 
 import cloudpickle
 
@@ -28,7 +28,7 @@ def model_class(name: str) -> type:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, stream: io.BytesIO, classes: Mapping[str, type]) -> None:
+    def __init__(self, stream: IO[bytes], classes: Mapping[str, type]) -> None:
         super().__init__(stream, protocol=5)
         self._names = {cls: name for name, cls in classes.items()}
 
@@ -41,7 +41,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
-    def __init__(self, stream: io.BytesIO, classes: Mapping[str, type]) -> None:
+    def __init__(self, stream: IO[bytes], classes: Mapping[str, type]) -> None:
         super().__init__(stream)
         self._classes = classes
 
@@ -52,15 +52,22 @@ class _Unpickler(pickle.Unpickler):
         return found
 
 
-def pack(value: Any, classes: Mapping[str, type]) -> bytes:
+def dump(value: Any, classes: Mapping[str, type], stream: IO[bytes]) -> None:
     """Pickle a value, with these classes by name alone."""
-    stream = io.BytesIO()
     _Pickler(stream, classes).dump(value)
+
+
+def load(stream: IO[bytes], classes: Mapping[str, type]) -> Any:
+    return _Unpickler(stream, classes).load()
+
+
+def pack(value: Any, classes: Mapping[str, type]) -> bytes:
+    dump(value, classes, stream := io.BytesIO())
     return stream.getvalue()
 
 
 def unpack(packed: bytes, classes: Mapping[str, type]) -> Any:
-    return _Unpickler(io.BytesIO(packed), classes).load()
+    return load(io.BytesIO(packed), classes)
 
 
 def ship(value: Any, modules: Iterable[str]) -> bytes:

@@ -1,6 +1,7 @@
 """The options of `run` and `Simulation`, and the checks on them."""
 
 import math
+import numbers
 import os
 import secrets
 from collections.abc import Iterable, Mapping, Sequence
@@ -23,6 +24,7 @@ class Placement(TypedDict, total=False):
     backend: str | None  # "inline", "process" or "ray". Default: inline for one worker.
     address: str | None  # Of an existing Ray cluster. Implies the Ray backend.
     chunks: Sequence[int] | None  # A fixed grid (nx, ny, nz). Default: one for each worker.
+    turn_timeout: float | None  # Seconds after which a turn's slowest worker is ended and replaced.
 
 
 class Options(Placement, TableOptions, total=False):
@@ -62,6 +64,14 @@ def choose_backend(workers: int, backend: str | None, address: str | None) -> st
     if backend == "process":
         require_whole("workers on one machine", workers, 1, MAX_LOCAL_WORKERS)
     return backend
+
+
+def require_timeout(seconds: Any) -> float | None:
+    if seconds is None:
+        return None
+    if isinstance(seconds, bool) or not isinstance(seconds, numbers.Real) or not float(seconds) > 0:
+        raise InputError(f"turn_timeout must be a number of seconds above 0, not {seconds!r}")
+    return float(seconds)
 
 
 def choose_seed(seed: int | None) -> int:

@@ -10,6 +10,8 @@ import pyarrow.compute as pc
 
 from distsim.errors import InputError, suggest
 from distsim.runs.storage import files
+from distsim.runs.storage.lazy_table import LazyTable, ReadOnUse
+from distsim.runs.storage.snapshots import read_snapshots
 
 _SHOWN_ROWS = 5
 
@@ -61,7 +63,7 @@ class Result(_Tables):
     seed: int
     turns: int  # The turns that were run.
     digest: str | None
-    players: pa.Table | None
+    players: ReadOnUse = ReadOnUse()  # noqa: RUF009  # An Arrow table.
     metrics: pa.Table
     commands: dict[str, int] = field(default_factory=dict)  # Sent, applied, dropped, in flight.
     timing: dict[str, float] = field(default_factory=dict)  # Seconds a turn, by phase.
@@ -72,8 +74,7 @@ class Result(_Tables):
     @property
     def snapshots(self) -> pa.Table | None:
         """The players of each recorded turn, read from the folder; None if there are none."""
-        parts = snapshot_parts(self)
-        return pa.concat_tables(map(files.read_table, parts)) if parts else None
+        return read_snapshots(self.path) if self.path else None
 
     def __repr__(self) -> str:
         return (
@@ -82,7 +83,7 @@ class Result(_Tables):
 
     def _repr_html_(self) -> str:
         settings = ", ".join(f"{name}={value}" for name, value in self.parameters.items())
-        players = "not finished" if self.players is None else len(self.players)
+        players = "not finished" if (count := count_players(self)) is None else count
         facts = {"model": f"{self.model}({settings})", "turns": self.turns, "players": players}
         return self._page(facts | {"seed": self.seed, "digest": self.digest})
 
@@ -99,7 +100,7 @@ def load_run(folder: Path) -> Result:
         seed=manifest["seed"],
         turns=max(len(metrics) - 1, 0),
         digest=manifest["digest"],
-        players=files.read_table(folder / "players.parquet") if is_finished else None,
+        players=LazyTable.open(folder / "players.parquet") if is_finished else None,
         metrics=metrics,
         commands=manifest.get("commands", {}),
         timing=manifest.get("timing", {}),
@@ -112,8 +113,16 @@ def column_in_runs(parameter: str) -> str:
     return f"{parameter}_parameter" if parameter in ("status", "digest", "error") else parameter
 
 
-def snapshot_parts(result: Result) -> list[Path]:
-    return sorted((result.path / "snapshots").glob("from-*.parquet")) if result.path else []
+def count_players(result: Result) -> int | None:
+    """Without reading them."""
+    players = vars(result)["players"]
+    return (
+        players.rows
+        if isinstance(players, LazyTable)
+        else None
+        if players is None
+        else len(players)
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

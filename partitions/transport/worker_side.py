@@ -1,95 +1,98 @@
-"""The program that a worker process runs."""
+"""The loop that a worker runs, in a process of its own or in a Ray actor."""
 
 import os
-import queue
-import shutil
-import socket
-import sys
+import selectors
 import threading
-import traceback
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
-from partitions.transport import links as wire
-from partitions.workers import Site, WorkerLost
+from partitions.limits import most_open_files
+from partitions.transport.handshake import Address
+from partitions.transport.links import CLOSED, Link, Switchboard, encode
+from partitions.workers import Failure, Job, Site, WorkerLost
+
+DRIVER = -1
+HEARTBEAT_SECONDS = 1.0
 
 
-class _ProcessSite(Site):
-    """Threads read mail as it comes, so two workers that write to each other cannot deadlock."""
+class Hello(NamedTuple):
+    """A worker's first message."""
 
-    def __init__(self, index: int, count: int, inbox: socket.socket, folder: str) -> None:
-        super().__init__()
-        self._index, self._folder = index, folder
-        self._links: dict[int, socket.socket] = {}
-        self._arrived: list[queue.SimpleQueue[Any]] = [queue.SimpleQueue() for _ in range(count)]
-        _in_background(self._accept, inbox)
+    address: Address
+    node: str
+    pid: int
 
-    def send(self, worker: int, mail: Any) -> int:
+
+class Heartbeat(NamedTuple):
+    is_working: bool  # And not waiting for a job or for mail.
+
+
+class Addresses(NamedTuple):
+    by_worker: dict[int, Address]
+
+
+class Worker:
+    """Joins the driver. `serve` then runs jobs until the driver hangs up."""
+
+    def __init__(self, number: int, own: Address, driver: Address, key: bytes, node: str) -> None:
+        most_open_files(2**16)
+        self._switchboard = Switchboard(own, key, number)
+        self._driver = self._switchboard.open(DRIVER, driver)
+        self._to_driver = threading.Lock()
+        self._site = Site(self._tell_driver, self._send)
+        self._addresses: dict[int, Address] = {}
+        self._links: dict[int, Link] = {}
+        self._is_working, self._ended = False, threading.Event()
+        self._tell_driver(Hello(self._switchboard.address, node, os.getpid()))
+
+    def serve(self) -> None:
+        threading.Thread(target=self._beat, daemon=True).start()
         try:
-            if worker not in self._links:
-                self._links[worker] = socket.socket(socket.AF_UNIX)
-                self._links[worker].connect(os.path.join(self._folder, str(worker)))
-                wire.send(self._links[worker], self._index)
-            wire.send(self._links[worker], mail)
-        except OSError:
-            raise WorkerLost(f"worker {worker} stopped taking mail", worker) from None
-        return self._index
+            while self._read(wait=not self._is_working):
+                self._is_working = True
+                # Mail that is not yet sent would sit out the next turn, and its receiver with it.
+                self._is_working = not self._switchboard.backlog and self._site.work()
+        finally:
+            self._ended.set()
+            self._switchboard.close()
 
-    def fetch(self, ticket: int) -> Any:
-        return self._arrived[ticket].get()
+    def _read(self, wait: bool) -> bool:
+        for link, message in self._switchboard.poll(None if wait else 0):
+            if isinstance(message, Failure):
+                self._tell_driver(message)
+            elif link is self._driver:
+                if message is CLOSED:
+                    return False
+                if isinstance(message, Job):
+                    self._site.take(message)
+                else:
+                    self._addresses = message.by_worker
+            elif message is CLOSED:
+                self._tell_driver(Failure(WorkerLost("stopped taking mail", link.number)))
+            else:
+                self._site.deliver(*message)
+        return True
 
-    def _accept(self, inbox: socket.socket) -> None:
-        while True:
-            _in_background(self._read, inbox.accept()[0])
+    def _send(self, worker: int, tag: Hashable, mail: Any) -> None:
+        if worker not in self._links:
+            try:
+                self._links[worker] = self._switchboard.open(worker, self._addresses[worker])
+            except OSError as error:
+                raise WorkerLost(f"cannot be reached by the others ({error})", worker) from None
+        self._switchboard.send(self._links[worker], encode((tag, mail)))
 
-    def _read(self, link: socket.socket) -> None:
-        try:
-            arrived = self._arrived[wire.receive(link)]
-            while True:
-                arrived.put(wire.receive(link))
-        except (EOFError, OSError):
-            return  # The sender died, which the driver sees too.
-        except BaseException:
-            traceback.print_exc()
-            os._exit(1)  # Mail is lost. Dying tells the driver; waiting for it would hang.
+    def _tell_driver(self, message: Any) -> None:
+        """This blocks, which is safe, as the driver never blocks on a worker."""
+        link, frames = self._driver, encode(message)
+        with self._to_driver:
+            link.unsent += frames
+            link.flush()
+            while link.unsent:
+                with selectors.DefaultSelector() as selector:
+                    selector.register(link.socket, selectors.EVENT_WRITE)
+                    selector.select(HEARTBEAT_SECONDS)
+                link.flush()
 
-
-def _in_background(function: Callable[..., None], *args: Any) -> None:
-    threading.Thread(target=function, args=args, daemon=True).start()
-
-
-def _end_with_driver(folder: str) -> None:
-    """Standard input closes when the driver ends, even by kill -9."""
-    os.read(0, 1)
-    shutil.rmtree(folder, ignore_errors=True)
-    os._exit(0)
-
-
-def _serve(driver: socket.socket, site: Site) -> None:
-    while True:
-        try:
-            function, args = wire.receive(driver)
-            reply = (True, function(site, *args))
-            del args
-        except (EOFError, ConnectionError):
-            raise
-        except Exception as error:
-            if type(error).__module__ == "builtins":
-                error.add_note(f"In a worker:\n{traceback.format_exc()}")
-            reply = (False, error)
-        wire.send(driver, reply)
-
-
-def main() -> None:
-    index, count, driver, inbox = map(int, sys.argv[1:5])
-    folder = sys.argv[5]
-    _in_background(_end_with_driver, folder)
-    site = _ProcessSite(index, count, socket.socket(fileno=inbox), folder)
-    try:
-        _serve(socket.socket(fileno=driver), site)
-    except (EOFError, ConnectionError):
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-if __name__ == "__main__":
-    main()
+    def _beat(self) -> None:
+        while not self._ended.wait(HEARTBEAT_SECONDS):
+            self._tell_driver(Heartbeat(self._is_working))

@@ -1,4 +1,4 @@
-"""Layouts, and traffic that does not grow."""
+"""Layouts."""
 
 import itertools
 
@@ -7,7 +7,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.traffic import count_traffic
 from partitions import Layout
 
 
@@ -22,7 +21,8 @@ def test_every_cube_has_one_owner_and_halos_reach_it(size, count, points, wraps)
     assert (held.sum(axis=0) == 1).all()
     apart = np.abs(centres - centres[0])
     near = (np.minimum(apart, size - apart) if wraps else apart).max(axis=1) <= 1
-    touched = dict(layout.touching(np.array([[*centres[0], 0, 0, 0]]), 0.75))
+    region = np.array([[*centres[0], 0, 0, 0]])
+    touched = [chunk for chunk in range(count) if layout.touches(chunk, region, 0.75)[0]]
     assert set(touched) == set(np.flatnonzero(held[:, near].any(axis=1)))
 
 
@@ -33,12 +33,3 @@ def test_bisection_shares_a_clump_evenly():
     assert [layout.holds(chunk, points).sum() for chunk in range(6)] == pytest.approx(
         [1500] * 6, rel=0.05
     )
-
-
-def test_traffic_levels_off_for_chunks_and_ignores_players_for_the_driver():
-    few, many, dense = (
-        count_traffic(across, density, 10) for across, density in ((3, 0.3), (4, 0.3), (3, 3.0))
-    )
-    assert few["most parcels"] == many["most parcels"] == 26
-    assert many["most bytes"] < 1.5 * few["most bytes"] < dense["most bytes"] / 4
-    assert dense["driver bytes"] == pytest.approx(few["driver bytes"], rel=0.02)

@@ -5,12 +5,15 @@ import ipaddress
 import os
 import signal
 import socket
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import psutil
 import pytest
 
 import distsim as ds
 from distsim.models import Flocking
+from partitions import Job
 from partitions.ray_session import ray_session, stay_on_loopback
 from tests.engine.test_same_bits import MODELS, inline
 from tests.interface.test_errors import assert_exception_is_traced
@@ -25,8 +28,28 @@ def command_of(process):
     return ""
 
 
+def node_id(site):
+    import ray
+
+    return ray.get_runtime_context().get_node_id()
+
+
 def actors():
-    return [process for process in descendants() if "_RaySite" in command_of(process)]
+    return [process for process in descendants() if "DistsimWorker" in command_of(process)]
+
+
+def no_memory(site):
+    return 1000
+
+
+class Meeting(ds.Model):
+    """A run ends only once two processes have each begun one."""
+
+    place: str = ""
+
+    def setup(self, world):
+        Path(self.place, str(os.getpid())).touch()
+        wait_until(lambda: len(os.listdir(self.place)) > 1)
 
 
 class TestEmbedded:
@@ -50,7 +73,10 @@ class TestEmbedded:
         assert_same_run(ds.run(MODELS[name], 40, seed=7, backend="ray", **options), inline(name))
 
     def test_it_listens_on_loopback_only_and_has_no_api_server(self):
-        sockets = [c for process in descendants() for c in process.net_connections("inet")]
+        with ds.Simulation(Flocking(), seed=1, workers=2, backend="ray") as simulation:
+            simulation.step()
+            processes = [psutil.Process(), *descendants()]
+            sockets = [c for process in processes for c in process.net_connections("inet")]
         listening = [c.laddr.ip for c in sockets if c.status == psutil.CONN_LISTEN]
         assert listening
         for address in listening + [c.raddr.ip for c in sockets if c.raddr]:
@@ -74,6 +100,36 @@ class TestEmbedded:
 
     def test_a_sweep_runs_on_actors(self):
         assert_rows_equal_direct_runs(backend="ray", workers=2)
+
+    def test_a_sweep_waits_for_a_busy_cluster_and_takes_cpus_as_they_come(
+        self, tmp_path, caplog, monkeypatch
+    ):
+        import ray
+
+        monkeypatch.setattr("distsim.runs.sweeps.pool._PATIENCE", 0.0)
+        others = [ray.util.placement_group([{"CPU": cpus}]) for cpus in (1, 1, 2)]
+        ray.get([group.ready() for group in others])
+
+        def other_jobs_end():
+            wait_until(lambda: "No CPU is free yet" in caplog.text)
+            ray.util.remove_placement_group(others.pop(0))
+            wait_until(lambda: list(tmp_path.iterdir()))
+            ray.util.remove_placement_group(others.pop(0))
+
+        try:
+            with ThreadPoolExecutor() as pool:
+                ended = pool.submit(other_jobs_end)
+                result = ds.sweep(Meeting(place=str(tmp_path)), turns=0, seeds=3, backend="ray")
+            ended.result()
+        finally:
+            for group in others:
+                ray.util.remove_placement_group(group)
+        assert not result.failures and len(list(tmp_path.iterdir())) == 2
+
+    def test_a_node_without_the_memory_is_named(self, monkeypatch):
+        monkeypatch.setattr("distsim.runs.running.resources._free_memory", no_memory)
+        with pytest.raises(ds.InputError, match=f"50 players need .* on {socket.gethostname()}"):
+            ds.run(Flocking(), 1, backend="ray")
 
     @pytest.mark.parametrize("runs", [2, pytest.param(50, marks=pytest.mark.slow)])
     def test_runs_in_a_row_leave_no_actor(self, runs):
@@ -106,7 +162,6 @@ def test_an_address_where_nothing_listens_is_refused():
 
 @pytest.mark.slow
 def test_three_nodes_share_the_chunks_and_the_run_survives_losing_one(tmp_path, caplog):
-    import ray
     from ray.cluster_utils import Cluster
 
     with stay_on_loopback():
@@ -122,7 +177,7 @@ def test_three_nodes_share_the_chunks_and_the_run_survives_losing_one(tmp_path, 
                 "checkpoint_every": 10,
             }
             with ds.Simulation(MODELS["colonies"], seed=7, **options) as simulation:
-                ask = (lambda site: ray.get_runtime_context().get_node_id(),)
+                ask = Job(node_id)
                 workers = simulation._runner.universe.partition.workers
                 assert len(set(workers.run(dict.fromkeys(range(3), ask)).values())) == 3
                 simulation.step(25)

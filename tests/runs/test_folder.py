@@ -47,7 +47,7 @@ def test_load_gives_the_run_back_without_unpickling(tmp_path, monkeypatch):
 
 
 def test_results_are_written_as_the_run_goes(tmp_path, monkeypatch):
-    monkeypatch.setattr(recorder.Recorder, "is_due", lambda self: True)
+    monkeypatch.setattr(recorder.Recorder, "is_flush_due", lambda self: True)
     with ds.Simulation(Flocking(), out=tmp_path) as simulation:
         simulation.step(3)
         so_far = ds.load(tmp_path)

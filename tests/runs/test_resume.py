@@ -11,7 +11,7 @@ import pytest
 
 import distsim as ds
 from distsim.models import Alliances, Colonies, Flocking
-from distsim.runs.storage.checkpoint import checkpoints_in
+from distsim.runs.storage.checkpoints import checkpoints_in
 from tests.support.faults import Sabotaged, assert_same_run
 from tests.support.processes import assert_all_end, descendants, started, wait_until
 

@@ -1,43 +1,27 @@
 """Commands in flight (rules 6 and 10). Each waits in the chunk that owns its target."""
 
 import itertools
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.state.history import History, resized
-from distsim.engine.state.records import Record, Schema
-from distsim.engine.state.roster import Roster
-from distsim.interface.fields import Field
+from distsim.engine.commands.envelopes import (
+    BOXED,
+    Commands,
+    Envelope,
+    Envelopes,
+    envelope,
+    is_boxed,
+)
+from distsim.engine.state.history import History
+from distsim.engine.state.records import Record
+from distsim.engine.state.roster import Roster, resized
 from distsim.interface.random import mix
-from distsim.native import Ints, Struct, copy_words, inline, kernel, prefetch, rows_of, words_of
+from distsim.native import Ints, Struct, copy_words, inline, kernel, prefetch, words_of
 from distsim.spacetime.space import cube_of
-from distsim.vec import Vec
 
-BOXED = 0  # The kind of a command kept as a Python object, whose one word of content is its handle.
-
-
-class Envelope(Struct):
-    """A command's header. Its fields follow."""
-
-    target: int
-    row: int  # The target's row here, or -1 if the chunk does not own it.
-    wake: int  # The next turn in which it can be due.
-    kind: int
-    sender: int
-    time: int
-    origin: Vec
-    group: int
-
-    @property
-    def cube(self) -> tuple[int, int, int]:
-        return int(self.origin.x), int(self.origin.y), int(self.origin.z)
-
-
-Envelopes = Annotated[NDArray[np.int64], rows_of(Envelope)]
 _CONTENT, _GROUP = Envelope.words, Record.offsets["group"]
-envelope = Schema(Field(name, kind) for name, kind in Envelope.__annotations__.items())
 
 
 class CommandQueue(Struct):
@@ -106,35 +90,35 @@ class CommandQueue(Struct):
             handles = _handles_in(self.flying[: self.count])
             self.boxes = {handle: self.boxes[handle] for handle in handles}
 
-    def boxed_in(self, envelopes: NDArray[np.int64]) -> list[Any]:
-        """The objects that these envelopes need with them when they leave this chunk."""
-        return [self.boxes[handle] for handle in _handles_in(envelopes)]
+    def sorting_key(self, place: int) -> tuple[int, int]:
+        """Of the arrived command at this place in the order."""
+        return int(self.ranks[self.order[place]]), int(self.shuffles[self.order[place]])
 
-    def take_outgoing(self, roster: Roster) -> NDArray[np.int64]:
-        """Remove and return the envelopes whose targets this chunk does not own."""
-        return self.arrived[: _set_outgoing_aside(self, roster)].copy()
+    def with_objects(self, envelopes: NDArray[np.int64]) -> Commands:
+        """Envelopes from this queue, with what they need to leave it."""
+        return Commands.of(envelopes, [self.boxes[handle] for handle in _handles_in(envelopes)])
 
-    def accept(self, history: History, offered: NDArray[np.int64], boxed: list[Any]) -> None:
+    def take_outgoing(self, roster: Roster) -> Commands:
+        """Remove and return the commands whose targets this chunk does not own."""
+        return self.with_objects(self.arrived[: _set_outgoing_aside(self, roster)].copy())
+
+    def accept(self, history: History, offered: Commands) -> None:
         """Keep those of the offered commands whose target this chunk owns."""
         if not len(offered):
             return
-        rows = history.roster.rows_of(envelope.column(offered, "target"))
-        kept = (rows >= 0) & history.roster.mine[rows]
-        self.make_room(int(kept.sum()))
-        new = self.flying[self.count : self.count + kept.sum()]
-        new[:] = offered[kept]
-        envelope.column(new, "row")[:] = rows[kept]
-        wanted = itertools.compress(boxed, kept[_is_boxed(offered)])
-        new[_is_boxed(new), Envelope.words] = [self.box(command) for command in wanted]
+        rows = history.roster.rows_of(offered.targets)
+        is_kept = (rows >= 0) & history.roster.mine[rows]
+        kept = offered[is_kept]
+        self.make_room(len(kept))
+        new = self.flying[self.count : self.count + len(kept)]
+        new[:] = kept.envelopes
+        envelope.column(new, "row")[:] = rows[is_kept]
+        new[is_boxed(new), Envelope.words] = [self.box(command) for command in kept.boxed()]
         self.count += len(new)
 
 
-def _is_boxed(envelopes: NDArray[np.int64]) -> NDArray[np.bool_]:
-    return np.asarray(envelope.column(envelopes, "kind") == BOXED)
-
-
 def _handles_in(envelopes: NDArray[np.int64]) -> list[int]:
-    return list(envelopes[_is_boxed(envelopes), Envelope.words].tolist())
+    return list(envelopes[is_boxed(envelopes), Envelope.words].tolist())
 
 
 @kernel

@@ -1,72 +1,142 @@
 """The state that a universe starts from: a model's set-up, or a checkpoint."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any
+import pickle
+import tempfile
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import IO, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.commands.queue import Envelope
+from distsim.engine import contents, pieces
+from distsim.engine.pieces import Piece
 from distsim.engine.plan import Plan
-from distsim.engine.state.records import Batch, Records, header
+from distsim.engine.state.records import Batch, Records, header, join
 from distsim.errors import InputError, blame
 from distsim.interface.fields import coerce
 from distsim.interface.world import World
 from distsim.native import Struct, kernel
 from distsim.spacetime.space import Space
+from partitions import Partition
+
+LAYOUT_SAMPLE = 20_000
 
 
-@dataclass
-class Piece:
-    """Some players with their history, and the commands on the way to them."""
+class Players(Protocol):
+    """Players that are waiting to be given to the chunks. The driver need not hold them."""
 
-    players: Batch
-    envelopes: NDArray[np.int64] = field(
-        default_factory=lambda: np.empty((0, Envelope.words + 1), np.int64)
-    )
-    boxed: list[Any] = field(default_factory=list)
+    count: int
+    sample: NDArray[np.float64]  # Positions of some, to cut space by.
+
+    def load_into(self, partition: Partition) -> None: ...
 
 
 @dataclass
 class State:
-    """All that decides a run's future, however it was or will be split into chunks."""
+    """All but the players that decides a run's future, however it is split into chunks."""
 
     time: int
-    pieces: Iterable[Piece]
     globals: dict[str, Any]
     old_totals: list[tuple[int, int, NDArray[np.int64]]]  # Time, count and tally, oldest first.
     commands_sent: int = 0
     commands_applied: int = 0
 
 
-def set_up(plan: Plan, seed: int, table: dict[str, Any] | None = None) -> State:
-    """The state before turn 0, from the model's `setup` or the arguments of one `World.add`."""
-    model = plan.model
-    world = World(model.player, model.size, model.c, seed)
+def send_piece(partition: Partition, plan: Plan, piece: Piece, chunks: Any = None) -> None:
+    """Give each chunk, or each of some, its part of a piece."""
+    parts = {}
+    for chunk in range(len(partition.layout)) if chunks is None else chunks:
+        if len((part := piece.within(partition.layout, chunk)).players):
+            parts[chunk] = (part.pack(plan.code),)
+    partition.call_each(contents.load, parts)
+
+
+class StartingPlayers:
+    """Records as set-up makes them. All but the last few wait in a temporary file.
+
+    They cannot go to the chunks at once, as the cuts between those depend on where everyone is.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self.count, self.sample, self._every = plan, 0, np.empty((0, 3)), 1
+        self._recent: list[Batch] = []
+        self._recent_count = 0
+        self._kept: list[Batch | int] = []  # Each is in memory, or at this place in the file.
+        self._file: IO[bytes] | None = None
+
+    def add_columns(self, columns: dict[str, Any]) -> None:
+        schema, count = self._plan.schema, len(columns["position"])
+        words = np.zeros((1, count, schema.width), np.int64)
+        schema.write(words[0], columns)
+        header.column(words, "alive")[:] = True
+        _assign_groups(self._plan.space, _Table(words), count)
+        rich = zip(*(columns[name] for name in schema.rich), strict=True)
+        self.add(Batch(words, np.fromiter(rich, object)[None] if schema.rich else None))
+
+    def add(self, batch: Batch) -> None:
+        self.count, self._recent_count = self.count + len(batch), self._recent_count + len(batch)
+        self._recent.append(batch)
+        if self._recent_count >= pieces.MOST_PLAYERS:
+            self._kept.append(self._to_file(self._take_recent()))
+
+    def finish(self) -> None:
+        if self._recent:
+            self._kept.append(self._take_recent())
+
+    def __iter__(self) -> Iterator[Batch]:
+        for kept in self._kept:
+            if isinstance(kept, Batch):
+                yield kept
+            elif self._file:
+                self._file.seek(kept)
+                yield pickle.load(self._file).unpack(self._plan.code).players
+
+    def load_into(self, partition: Partition) -> None:
+        for batch in self:
+            send_piece(partition, self._plan, Piece(batch))
+
+    def _take_recent(self) -> Batch:
+        batch, self._recent, self._recent_count = join(self._recent), [], 0
+        self.sample = np.concatenate([self.sample, batch.newest("position")[:: self._every]])
+        while len(self.sample) > LAYOUT_SAMPLE:
+            self.sample, self._every = self.sample[::2], 2 * self._every
+        return batch
+
+    def _to_file(self, batch: Batch) -> Batch | int:
+        content = pickle.dumps(Piece(batch).pack(self._plan.code), 5)
+        try:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            place = self._file.seek(0, 2)
+            return place if self._file.write(content) == len(content) else batch
+        except OSError:  # No room on disk, so memory must do.
+            return batch
+
+
+def set_up(
+    plan: Plan, seed: int, table: dict[str, Any] | None = None
+) -> tuple[State, StartingPlayers]:
+    """Before turn 0, from the model's `setup` or the columns of a table."""
+    model, players, columns = plan.model, StartingPlayers(plan), dict(table or {})
+    ids = columns.pop("id", None)
+
+    def take(batch: dict[str, Any]) -> None:
+        numbers = np.arange(players.count, players.count + len(batch["position"]))
+        players.add_columns(batch | {"id": numbers if ids is None else ids[numbers]})
+
+    world = World(model.player, model.size, model.c, seed, take)
     try:
-        if table is None:
-            model.setup(world)
-        else:
-            world.add(**{name: values for name, values in table.items() if name != "id"})
+        model.setup(world) if table is None else world.add(**columns)
     except InputError:
         raise
     except Exception as error:
         raise blame(f"{plan.name}.setup", "before turn 0", error) from None
-    words = np.zeros((1, world._count, plan.schema.width), np.int64)
-    first = 0
-    rich: list[tuple[Any, ...]] = []
-    for batch in world._batches:
-        count = len(batch["position"])
-        plan.schema.write(words[0, first : first + count], batch)
-        rich += zip(*(batch[name] for name in plan.schema.rich), strict=True)
-        first += count
-    header.column(words, "id")[:] = (table or {}).get("id", np.arange(world._count))
-    header.column(words, "alive")[:] = True
-    _assign_groups(plan.space, _Table(words), world._count)
-    players = Batch(words, np.fromiter(rich, np.object_)[None] if plan.schema.rich else None)
+    players.finish()
     defaults = {name: coerce(f, f.default) for name, f in plan.globals.fields.items()}
-    return State(0, [Piece(players)], defaults, [])
+    return State(0, defaults, []), players
 
 
 class _Table(Struct):

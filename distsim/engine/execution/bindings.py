@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from distsim.engine.commands.queue import Envelope
+from distsim.engine.commands.envelopes import Envelope
 from distsim.engine.execution import cursor as steps
 from distsim.engine.execution import tally as tallies
 from distsim.engine.execution.compiled_view import view_members
@@ -56,14 +56,14 @@ def loops(loop, model, cursor, tally):
 """
 _MECHANISM = """
             if steps.begin_mechanism(cursor, {number}, {stream}, {is_dilated}):
-                if holds(model.{name}(me, turn), COMMAND):
+                if holds(model.{name}(me, turn), "_send"):
                     cursor.returner = {stream}
                 require(steps.all_valid(cursor))
 """
 _COMMAND = """
             if kind == {kind}:
                 command = recast(cursor.command, ARRIVED_{kind})
-                if holds(command.apply(me, recast(cursor.command, SENT)), COMMAND):
+                if holds(command.apply(me, recast(cursor.command, SENT)), "_send"):
                     cursor.returner = kind
                 require(steps.all_valid(cursor))
                 continue
@@ -125,7 +125,6 @@ class Bindings:
         sent = StructType("Sent", *_subset(Envelope.shape, "sender", "time", "origin"))
         set_members(sent, inlined_members({"cube": Envelope.cube}))
         names = {"SEEN": seen, "ME": me, "SENT": sent, "TURN": self._turn(seen, me)}
-        names |= {"holds": holds_member, "COMMAND": "_send"}
         names["MEASURES"] = self._struct("Measures", plan.measures, tuple(plan.measures.fields))
         names |= {f"ARRIVED_{kind}": self._command(kind) for kind in self.kinds}
         for command in self._rich_commands:
@@ -152,7 +151,14 @@ class Bindings:
             measures="".join(_MEASURE.format(name=name) for name in plan.measures.fields),
         )
         loops = define(
-            source, self._key, steps=steps, tallies=tallies, require=require, recast=recast, **names
+            source,
+            self._key,
+            steps=steps,
+            tallies=tallies,
+            require=require,
+            recast=recast,
+            holds=holds_member,
+            **names,
         )
         signature = (numba_type(int), model, Cursor.shape, tallies.Tally.shape)
         return translator.compile(plan.name, loops, signature)

@@ -48,7 +48,7 @@ class Compiled(Interpreted):
             cause = f"{type(error).__name__}: {error}"
         label, row = replay()
         history = self.cursor.history
-        player = history.roster.ids[history.roster.rows == row][0]
+        player = history.roster.id_of(row)
         raise ModelError(
             f"{label} failed for player {player} at turn {history.time}, "
             f"but only when compiled: {cause}"

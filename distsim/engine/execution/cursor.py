@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from distsim.engine.commands.queue import CommandQueue, Envelope
+from distsim.engine.commands.envelopes import Envelope
+from distsim.engine.commands.queue import CommandQueue
 from distsim.engine.plan import Plan
-from distsim.engine.state.history import History, resized
+from distsim.engine.state.history import History
 from distsim.engine.state.motion import is_dilated_turn, open_draft
 from distsim.engine.state.records import Batch, Record, Records
+from distsim.engine.state.roster import resized
 from distsim.engine.views.finder import ViewFinder, look
 from distsim.engine.views.z_order import ZOrder, sort_players
 from distsim.interface.random import LOW_63_BITS, Random, mix

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.commands.queue import BOXED, Envelope, envelope
+from distsim.engine.commands.envelopes import BOXED, Envelope, envelope
 from distsim.engine.execution.cursor import (
     Cursor,
     add_child,

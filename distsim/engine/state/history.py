@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.engine.state.records import Batch, Record, Records, Schema, header
-from distsim.engine.state.roster import Roster
+from distsim.engine.state.roster import Roster, resized
 from distsim.native import Rows, Singles, Struct, inline, kernel, shift_up
 from distsim.native.lanes import LANES
 from distsim.spacetime.space import CUBE_DIAGONAL, Space
@@ -85,15 +85,22 @@ class History(Struct):
         words = self.records.reshape(-1, self.width).take(at, axis=0)
         return Batch(words, None if self.rich is None else self.rich.take(at))
 
-    def update(self, rows: NDArray[np.int64], batch: Batch) -> None:
-        """Store the newest records of players that are already held."""
-        self._write(self._slots(1), rows, batch)
-        _extend_trails(self, rows)
+    def column(self, name: str) -> NDArray[Any]:
+        """One header field of each row's newest record."""
+        return header.column(self.records[self.newest], name)
+
+    def owns_living(self, id: int) -> bool:
+        row = self.roster.row_of(id)
+        return bool(row >= 0 and self.roster.mine[row] and self.column("alive")[row])
+
+    def make_room(self, players: int) -> None:
+        """For this many more, and then some."""
+        if players > self.roster.free_count:
+            self._grow((self.roster.count + players) * 5 // 4 + LANES)
 
     def admit(self, batch: Batch) -> NDArray[np.int64]:
         """Give new players rows. One with a single record has always been so (rule 4)."""
-        if len(batch) > len(self.roster.free):
-            self._grow((self.roster.count + len(batch)) * 5 // 4 + LANES)
+        self.make_room(len(batch))
         rows, slots = self.roster.add(batch.newest("id")), self._slots(self.depth)
         self._write(slots, rows, batch)
         if len(batch.words) < self.depth:
@@ -154,13 +161,6 @@ def _leeway(space: Space, lags: int, least_delay: int) -> NDArray[np.float32]:
     return (spare / CUBE_DIAGONAL).astype(np.float32)
 
 
-def resized(array: NDArray[Any], length: int) -> NDArray[Any]:
-    """A longer copy. The new part takes no memory until it is written."""
-    longer = np.zeros((length, *array.shape[1:]), array.dtype)
-    longer[: len(array)] = array
-    return longer
-
-
 @inline
 def _compact(coordinate: float) -> Any:
     """The coordinate rounded down to single precision, which keeps it in its cube.
@@ -216,12 +216,6 @@ def extend_trail(history: History, row: int, newest: Record) -> None:
     shift_up(history.trails, row * 3 * history.depth, 3 * history.depth - 1)
     _mark(history, row, 0, newest)
     _fit_boxes(history, row)
-
-
-@kernel
-def _extend_trails(history: History, rows: Rows) -> None:
-    for row in rows:
-        extend_trail(history, row, history.record(row, 0))
 
 
 @kernel

@@ -3,7 +3,7 @@
 import math
 
 from distsim.engine.state.history import History, extend_trail
-from distsim.engine.state.records import Record, header
+from distsim.engine.state.records import Record
 from distsim.native import copy_words, inline, kernel
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
@@ -69,7 +69,7 @@ def move(history: History) -> bool:
 
 def free_dead_rows(history: History) -> None:
     """Free the rows that hold nothing but tombstones."""
-    owned, newest = history.roster.owned, history.records[history.newest]
-    dead = owned[header.column(newest, "alive")[owned] == 0]
-    died = header.column(newest, "time")[dead]
+    owned = history.roster.owned_rows()
+    dead = owned[history.column("alive")[owned] == 0]
+    died = history.column("time")[dead]
     history.roster.remove(dead[history.time - died >= history.depth - 1])

@@ -4,18 +4,25 @@ A player keeps its row from turn to turn. The chunk owns those whose newest reco
 box; the others are ghosts, kept up to date by their owners.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.native import Flags, Ints, Struct
+from distsim.native import Flags, Ints, Rows, Struct, kernel, native
 
 
 class Roster(Struct):
+    """Every array has room for all the rows. Its count says how much is in use."""
+
+    capacity: int
     count: int
     ids: Ints  # Ascending.
     rows: Ints  # The row of each of `ids`.
     owned_count: int
     owned: Ints  # Rows, ascending. The dead stay until no view can show them alive.
+    free_count: int
+    free: Ints  # Rows, taken from the end.
     held: Flags  # By row, as is `mine`.
     mine: Flags
 
@@ -36,48 +43,113 @@ class Roster(Struct):
 
     def rows_of(self, ids: NDArray[np.int64]) -> NDArray[np.int64]:
         """The row of each player, or -1."""
-        if not self.count:
-            return np.full(len(ids), -1)
-        at = np.minimum(np.searchsorted(self.ids, ids), self.count - 1)
-        return np.where(self.ids[at] == ids, self.rows[at], -1)
+        return look_up(self.ids[: self.count], self.rows, ids)
+
+    def id_of(self, row: int) -> int:
+        return int(self.ids[np.flatnonzero(self.rows[: self.count] == row)[0]])
+
+    def owned_rows(self) -> NDArray[np.int64]:
+        return self.owned[: self.owned_count]
+
+    def owned_by_id(self, low: int = 0, high: int = 2**63 - 1) -> tuple[Any, Any]:
+        """The ids and rows of the owned players from id `low` to `high`, both included."""
+        ids = self.ids[: self.count]
+        part = slice(np.searchsorted(ids, low), np.searchsorted(ids, high, "right"))
+        is_mine = self.mine[self.rows[part]]
+        return ids[part][is_mine], self.rows[part][is_mine]
 
     def grow(self, capacity: int) -> None:
-        self.free = np.concatenate([self.free, np.arange(len(self.mine), capacity)])
-        added = (0, capacity - len(self.mine))
-        self.held, self.mine = np.pad(self.held, added), np.pad(self.mine, added)
+        added, free = np.arange(capacity - 1, self.capacity - 1, -1), self.free[: self.free_count]
+        self.free, self.free_count = np.concatenate([added, free]), len(added) + len(free)
+        for name in ("ids", "rows", "owned", "free", "held", "mine"):
+            setattr(self, name, resized(getattr(self, name), capacity))
+        self.capacity = capacity
 
     def add(self, ids: NDArray[np.int64]) -> NDArray[np.int64]:
         """Give new players free rows, and return those."""
-        rows, self.free = self.free[: len(ids)], self.free[len(ids) :]
-        self.held[rows] = True
-        order = np.argsort(ids, kind="stable")
-        at = np.searchsorted(self.ids, ids[order])
-        self.ids = np.insert(self.ids, at, ids[order])
-        self.rows = np.insert(self.rows, at, rows[order])
-        self.count = len(self.ids)
+        self.free_count -= len(ids)
+        rows = self.free[self.free_count : self.free_count + len(ids)][::-1].copy()
+        order = ids.argsort(kind="stable")
+        _insert(self, ids[order], rows[order])
         return rows
 
     def remove(self, rows: NDArray[np.int64]) -> None:
-        self.held[rows] = False
-        kept = self.held[self.rows]
-        self.ids, self.rows = self.ids[kept], self.rows[kept]
-        self.count = len(self.ids)
-        self.free = np.concatenate([rows, self.free])
-        self.own(rows[self.mine[rows]], False)
+        if len(rows):
+            self.held[rows] = self.mine[rows] = False
+            _tidy(self)
+
+    def own(self, rows: NDArray[np.int64]) -> None:
+        self.mine[rows] = True
+        _tidy(self)
 
     def reorder(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
         """Renumber all the rows in use as 0, 1, ... Returns each old row's new number, or -1."""
-        new_rows = np.full(len(self.mine), -1)
-        new_rows[rows] = np.arange(self.count)
-        self.rows, self.free = new_rows[self.rows], np.arange(self.count, len(self.mine))
-        owned, self.mine = new_rows[self.owned], np.zeros_like(self.mine)
-        self.held = np.arange(len(self.held)) < self.count
-        self.own(owned)
+        new_rows, count = np.full(self.capacity, -1), self.count
+        new_rows[rows] = np.arange(count)
+        self.rows[:count] = new_rows[self.rows[:count]]
+        self.free[: self.free_count] = np.arange(self.capacity - 1, count - 1, -1)
+        self.held[:count], self.held[count:], self.mine[:] = True, False, False
+        self.own(new_rows[self.owned_rows()])
         return new_rows
 
-    def own(self, rows: NDArray[np.int64], mine: bool = True) -> None:
-        """Take these rows over, or give them up."""
-        if len(rows):
-            self.mine[rows] = mine
-            self.owned = np.flatnonzero(self.mine)
-            self.owned_count = len(self.owned)
+
+def resized(array: NDArray[Any], length: int) -> NDArray[Any]:
+    """A longer copy. The new part takes no memory until it is written."""
+    longer = np.zeros((length, *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    return longer
+
+
+def look_up(keys: NDArray[np.int64], values: NDArray[np.int64], wanted: Any) -> NDArray[np.int64]:
+    """The value of each wanted key, or -1. The keys are ascending."""
+    if not len(keys):
+        return np.full(len(wanted), -1)
+    at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[at] == wanted, values[at], -1)
+
+
+@kernel
+def _insert(roster: Roster, ids: Rows, rows: Rows) -> None:
+    """Merge ascending ids into the roster's, from the end."""
+    old = roster.count - 1
+    for new in range(len(ids) - 1, -1, -1):
+        while old >= 0 and roster.ids[old] > ids[new]:
+            roster.ids[old + new + 1], roster.rows[old + new + 1] = (
+                roster.ids[old],
+                roster.rows[old],
+            )
+            old -= 1
+        roster.ids[old + new + 1], roster.rows[old + new + 1] = ids[new], rows[new]
+        roster.held[rows[new]] = True
+    roster.count += len(ids)
+
+
+@native
+def free_unheld(roster: Roster) -> None:
+    """Bring `ids`, `rows` and `free` into line with `held`."""
+    ids, rows, held, kept = roster.ids, roster.rows, roster.held, 0
+    for i in range(roster.count):
+        row = rows[i]
+        if held[row]:
+            ids[kept], rows[kept] = ids[i], row
+            kept += 1
+        else:
+            roster.free[roster.free_count] = row
+            roster.free_count += 1
+    roster.count = kept
+
+
+@native
+def list_owned(roster: Roster) -> None:
+    """Bring `owned` into line with `mine`."""
+    owned, mine, count = roster.owned, roster.mine, 0
+    for row in range(roster.capacity):
+        owned[count] = row
+        count += mine[row]
+    roster.owned_count = count
+
+
+@kernel
+def _tidy(roster: Roster) -> None:
+    free_unheld(roster)
+    list_owned(roster)

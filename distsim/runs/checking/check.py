@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from distsim.engine.chunk import Blueprint
+from distsim.engine.blueprint import Blueprint
 from distsim.engine.execution.interpreted import box
 from distsim.engine.plan import Plan
 from distsim.errors import ModelError, RunError, require_whole

@@ -6,16 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from distsim.engine.chunk import Blueprint
-from distsim.engine.driver.initial_state import Piece, State, set_up
-from distsim.engine.driver.memory import memory_here, require_room
+from distsim.engine.blueprint import Blueprint
+from distsim.engine.driver.initial_state import StartingPlayers, State, set_up
+from distsim.engine.driver.memory import require_room
 from distsim.engine.driver.universe import Universe
-from distsim.engine.state.records import Batch, Schema, header
+from distsim.engine.state.records import Batch, Schema, header, join
 from distsim.objects.frozen import checksum
 from distsim.runs.storage.metrics import Metrics
 from distsim.vec import Vec
-from partitions import Backend
+from partitions import Backend, limits
 
+Start = tuple[State, StartingPlayers]
 _OUTGROWN = 2000  # Births end a trace at this many players, or at ten times its start.
 
 
@@ -35,21 +36,23 @@ class Difference(NamedTuple):
         return f"turn {self.turn}{who}, {self.field}"
 
 
-def small_start(blueprint: Blueprint, table: dict[str, Any] | None, most: int) -> tuple[State, int]:
+def small_start(blueprint: Blueprint, table: dict[str, Any] | None, most: int) -> tuple[Start, int]:
     """The start with only the `most` players nearest the first, and the number that it had."""
-    plan = blueprint.plan
-    state = set_up(plan, blueprint.seed, table)
-    players = next(iter(state.pieces)).players
-    position = players.newest("position")
-    nearest = np.argsort(np.linalg.norm(position - position[:1], axis=1), kind="stable")[:most]
-    require_room(plan, len(nearest), 5, memory_here())
-    state.pieces = [Piece(players[np.sort(nearest)])]
-    return state, len(players)
+    state, everyone = set_up(blueprint.plan, blueprint.seed, table)
+    kept = StartingPlayers(blueprint.plan)
+    if everyone.count:
+        players = join(list(everyone))
+        position = players.newest("position")
+        nearest = np.argsort(np.linalg.norm(position - position[:1], axis=1), kind="stable")
+        kept.add(players[np.sort(nearest[:most])])
+        kept.finish()
+    require_room(blueprint.plan, kept.count, 5, limits.free_memory())
+    return (state, kept), everyone.count
 
 
 def trace(
     blueprint: Blueprint,
-    start: State,
+    start: Start,
     turns: int,
     workers: int = 1,
     backend: str = "inline",
@@ -58,18 +61,18 @@ def trace(
     """The state at the start of each turn. It ends early if the model stops or swarms."""
     moments = []
     with contextlib.closing(Backend(backend)) as host:
-        universe = Universe(blueprint, start, host.start(workers), None)
+        universe = Universe(blueprint, *start, host.start(workers), None)
         most = max(_OUTGROWN, 10 * universe.totals.count)
         while True:
-            row = universe.hook("report", universe.totals)
+            row = universe.hook("report")
             Metrics().add(blueprint.plan.name, universe.time, row)  # Raises if a run would.
             shared = {f"global {name}": value for name, value in universe.globals().items()}
             shared |= {f"metric {name}": value for name, value in row.items()}
             moments.append(Moment(universe.players(), shared))
             is_over = universe.time == turns or universe.totals.count > most
-            if is_over or universe.hook("stop", universe.totals):
+            if is_over or universe.hook("stop"):
                 return moments
-            universe.step((orders or {}).get(universe.time, ()))
+            universe.step(universe.time + 1, orders or {})
 
 
 def differences(schema: Schema, one: list[Moment], other: list[Moment]) -> Iterator[Difference]:

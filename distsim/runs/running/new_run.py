@@ -2,10 +2,11 @@
 
 import contextlib
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-from distsim.engine.chunk import Blueprint
+from distsim.engine.blueprint import Blueprint
 from distsim.engine.plan import Plan
 from distsim.errors import InputError, require_whole
 from distsim.inputs.table_options import starting_table
@@ -16,12 +17,13 @@ from distsim.runs.options import Options, choose_seed, require_known, require_mo
 from distsim.runs.result import Result
 from distsim.runs.running.completion import complete
 from distsim.runs.running.interventions import Intervention, checked_intervention
+from distsim.runs.running.origin import latest_origin
 from distsim.runs.running.resources import Resources
-from distsim.runs.running.runner import Runner, latest_origin
+from distsim.runs.running.runner import Runner
 from distsim.runs.storage import files
 from distsim.runs.storage.identity import describe_model
 from distsim.runs.storage.recorder import Recorder, read_interventions, snapshot_columns
-from distsim.runs.storage.restart import save_model, save_table
+from distsim.runs.storage.restart import restore_table, save_model, save_table
 from distsim.runs.storage.tables import plain
 
 SMALL_RUN = 1_000_000  # Players times turns, up to which every turn is recorded by default.
@@ -38,9 +40,9 @@ def run(
 ) -> Result:
     """Run a model for `turns` turns, or until its `stop` says so.
 
-    Options: `seed`, `compiled`; `workers`, `backend`, `address`, `chunks`; `players`, `place`,
-    `keep_ids`, `replay`; `out`, `overwrite`, `checkpoint_every`, `snapshot_every`,
-    `snapshot_fields`.
+    Options: `seed`, `compiled`; `workers`, `backend`, `address`, `chunks`, `turn_timeout`;
+    `players`, `place`, `keep_ids`, `replay`; `out`, `overwrite`, `checkpoint_every`,
+    `snapshot_every`, `snapshot_fields`.
 
     Raises InputError for bad input, ModelError if the model fails, and RunError if the machinery
     does. With `out`, Ctrl-C or SIGTERM writes a checkpoint and then raises KeyboardInterrupt.
@@ -69,19 +71,22 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
         resources = until_started.enter_context(contextlib.closing(Resources(blueprint, options)))
         if players is None:  # By convention the count, so too many are never made.
             resources.require_room(getattr(model, "players", None))
-        origin = latest_origin(blueprint, None, players)
-        resources.require_room(origin.players)
-        workers, recorder = resources.start_workers(), None
+        origin = latest_origin(blueprint, None, lambda: players)
+        workers, recorder = resources.start_workers(origin.players), None
         if isinstance(folder, files.NumberedFolder):
             folder = folder.create()
         if folder is not None:
-            manifest = _manifest(blueprint, folder, turns, origin.players, columns, options)
+            manifest = _manifest(blueprint, folder, turns, origin.players.count, columns, options)
             manifest |= {"table": table.facts} if table and table.facts else {}
-            recorder = Recorder(folder, until_started.enter_context(files.lock(folder)), manifest)
+            lock = until_started.enter_context(files.lock(folder))
             files.require_free(folder, options.get("overwrite", False))  # Again, under the lock.
+            files.clear(folder)
+            recorder = Recorder(folder, lock, manifest, blueprint.plan)
             _fill_folder(recorder, blueprint.plan, players, interventions)
         until_started.pop_all()
-    return Runner(blueprint, resources, workers, origin, players, recorder, interventions)
+    # A recovery may need the table again. A folder has it, so it need not stay in memory.
+    source = partial(restore_table, folder, blueprint.plan.code) if folder else lambda: players
+    return Runner(blueprint, resources, workers, origin, source, recorder, interventions)
 
 
 def _checked_folder(options: Options) -> Path | files.NumberedFolder | None:
@@ -127,10 +132,10 @@ def _manifest(
 def _fill_folder(
     recorder: Recorder, plan: Plan, players: Any, interventions: list[Intervention]
 ) -> None:
-    """Replace the folder's results by what a restart from turn 0 needs."""
-    files.clear(recorder.folder)
+    """With what a restart from turn 0 needs. The manifest comes last, and vouches for the rest."""
     save_model(recorder.folder, plan.model, plan.code)
     if players is not None:
         save_table(recorder.folder, players, plan.code)
     if interventions:
-        recorder.write_interventions(plan, interventions)
+        recorder.write_interventions(interventions)
+    recorder.rewind(-1)

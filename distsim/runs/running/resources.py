@@ -1,13 +1,15 @@
 """The workers and memory that a run is given."""
 
+import collections
 import math
 
-from distsim.engine.chunk import Blueprint
-from distsim.engine.driver.memory import memory_here, require_room
+from distsim.engine.blueprint import Blueprint
+from distsim.engine.driver.first_layout import first_layout, players_by_chunk
+from distsim.engine.driver.initial_state import Players
+from distsim.engine.driver.memory import require_room
 from distsim.errors import InputError, RunError
-from distsim.native import load_kernels
-from distsim.runs.options import Placement, choose_backend, require_grid
-from partitions import Backend, Unavailable, WorkerLost, Workers
+from distsim.runs.options import Placement, choose_backend, require_grid, require_timeout
+from partitions import Backend, Job, Site, Unavailable, WorkerLost, Workers, limits, place_of
 
 
 class Resources:
@@ -16,28 +18,38 @@ class Resources:
     def __init__(self, blueprint: Blueprint, placement: Placement) -> None:
         self._blueprint = blueprint
         self._count, self._address = placement.get("workers", 1), placement.get("address")
-        self._name = choose_backend(self._count, placement.get("backend"), self._address)
+        self._timeout = require_timeout(placement.get("turn_timeout"))
+        backend = placement.get("backend")
+        if self._timeout and not backend and not self._address:
+            backend = "process"
+        self._name = choose_backend(self._count, backend, self._address)
+        if self._timeout and self._name == "inline":
+            raise InputError("turn_timeout cannot end an inline worker; use backend 'process'")
         self.grid = require_grid(placement.get("chunks"), blueprint.plan.model)
+        self._chunks = math.prod(self.grid) if self.grid else self._count
         self._backend: Backend | None = None
 
     def require_room(self, players: object) -> None:
-        """Raise InputError if this is a number of players that will not fit."""
+        """Raise InputError if this is a number of players that all the memory cannot hold."""
         if isinstance(players, int):
-            chunks = math.prod(self.grid) if self.grid else self._count
             elsewhere = self._connected().memory_elsewhere() if self._address else 0
-            require_room(self._blueprint.plan, players, chunks, max(memory_here(), elsewhere))
+            available = max(limits.free_memory(), elsewhere)
+            require_room(self._blueprint.plan, players, self._chunks, available)
 
-    def start_workers(self) -> Workers:
-        """Compile first, so that the workers find the machine code on disk."""
-        load_kernels()
-        if self._blueprint.bindings:
-            self._blueprint.bindings.compile()
+    def start_workers(self, players: Players) -> Workers:
+        """Raises InputError if they cannot be had, or if any node lacks the memory."""
+        self.require_room(players.count)
+        # First, so that local workers find the machine code on disk.
+        self._blueprint.compile(with_barriers=self._chunks > 1 or self._name != "inline")
         try:
-            return self._connected().start(self._count)
+            workers = self._connected().start(self._count)
+            if self._name == "ray":
+                self._require_room_on_each_node(workers, players)
         except Unavailable as error:
             raise InputError(str(error)) from None
         except WorkerLost as error:
             raise RunError(str(error)) from None
+        return workers
 
     def replace_workers(self) -> Workers:
         try:
@@ -50,9 +62,26 @@ class Resources:
         if backend:
             backend.close()
 
+    def _require_room_on_each_node(self, workers: Workers, players: Players) -> None:
+        plan, numbers = self._blueprint.plan, workers.numbers[: self._chunks]
+        free = workers.run(dict.fromkeys(numbers, Job(_free_memory)))
+        available = {workers.node_of(worker): memory for worker, memory in free.items()}
+        layout = first_layout(plan, players, self._chunks, self.grid)
+        by_node = collections.defaultdict(list)
+        for chunk, count in enumerate(players_by_chunk(layout, players)):
+            worker = numbers[place_of(chunk, len(layout), len(numbers))]
+            by_node[workers.node_of(worker)].append(count)
+        for node, counts in by_node.items():
+            share = sum(counts) / max(players.count, 1)
+            require_room(plan, players.count, len(counts), available[node], share, f" on {node}")
+
     def _connected(self) -> Backend:
         try:
-            self._backend = self._backend or Backend(self._name, self._address)
+            self._backend = self._backend or Backend(self._name, self._address, self._timeout)
         except Unavailable as error:
             raise InputError(str(error)) from None
         return self._backend
+
+
+def _free_memory(site: Site) -> int:
+    return limits.free_memory()

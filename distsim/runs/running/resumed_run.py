@@ -3,20 +3,22 @@
 import contextlib
 import os
 import pickle
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-from distsim.engine.chunk import Blueprint
+from distsim.engine.blueprint import Blueprint
 from distsim.errors import InputError, require_whole
 from distsim.paths import resolved
 from distsim.runs.options import Placement, require_known
 from distsim.runs.result import Result, load_run
 from distsim.runs.running.completion import complete
 from distsim.runs.running.interventions import Intervention
+from distsim.runs.running.origin import latest_origin
 from distsim.runs.running.resources import Resources
-from distsim.runs.running.runner import Runner, latest_origin
+from distsim.runs.running.runner import Runner
 from distsim.runs.storage import files
-from distsim.runs.storage.checkpoint import checkpoints_in
+from distsim.runs.storage.checkpoints import checkpoints_in
 from distsim.runs.storage.recorder import Recorder, read_interventions
 from distsim.runs.storage.restart import restore_model, restore_table
 
@@ -71,18 +73,17 @@ def _resumed_runner(
     """A runner at the folder's last sound checkpoint, or turn 0. `changes` go to the manifest."""
     with contextlib.ExitStack() as until_started:
         lock = until_started.enter_context(files.lock(folder))
-        manifest = files.read_manifest(folder) | changes | {"format": files.FORMAT}
+        manifest: dict[str, Any] = files.read_manifest(folder) | changes | {"format": files.FORMAT}
         try:
             model, manifest["model"] = restore_model(folder, manifest["model"], force)
             blueprint = Blueprint(model, manifest["seed"], manifest["compiled"])
-            table = restore_table(folder, blueprint.plan.code)
             replay = [Intervention(*row) for row in read_interventions(folder, blueprint.plan)]
         except (OSError, pickle.UnpicklingError, EOFError) as error:
             raise InputError(f"{folder / 'restart'} is damaged or incomplete: {error}") from None
         resources = until_started.enter_context(contextlib.closing(Resources(blueprint, placement)))
+        table = partial(restore_table, folder, blueprint.plan.code)
         origin = latest_origin(blueprint, folder, table)
-        resources.require_room(origin.players)
-        workers = resources.start_workers()
+        workers = resources.start_workers(origin.players)
+        recorder = Recorder(folder, lock, manifest, blueprint.plan)
         until_started.pop_all()
-    recorder = Recorder(folder, lock, manifest)
     return Runner(blueprint, resources, workers, origin, table, recorder, replay)

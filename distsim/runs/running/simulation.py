@@ -53,14 +53,13 @@ class Simulation:
 
     def players(self) -> pa.Table:
         """The true state of the living players, by id."""
-        runner = self._runner
-        players = runner.attempt(lambda: runner.universe.players())
-        return player_table(runner.plan.schema, players, player_columns(runner.plan))
+        plan, players = self._runner.plan, self._runner.ask(lambda universe: universe.players())
+        return player_table(plan.schema, players, player_columns(plan))
 
     def view(self, id: int) -> View:
         """What a player sees in the coming turn. It does not change when the run goes on."""
         runner, id = self._runner, require_whole("id", id, 0)
-        view = runner.attempt(lambda: runner.universe.view(id))
+        view = runner.ask(lambda universe: universe.view(id))
         if view is None:
             raise InputError(f"there is no living player {id} at turn {self._time}")
         return view
@@ -68,15 +67,15 @@ class Simulation:
     def send(self, sender: int, target: int, command: Command) -> None:
         """Send a command as `sender` in the coming turn, ahead of what its mechanisms send."""
         runner, order = self._runner, checked_intervention((self._time, sender, target, command))
-        if not runner.attempt(lambda: runner.universe.has_player(order.sender)):
+        if not runner.ask(lambda universe: universe.has_player(order.sender)):
             raise InputError(f"there is no living player {sender} at turn {self._time}")
         runner.intervene([order])
         if runner.recorder:
-            runner.recorder.write_interventions(runner.plan, runner.interventions)
+            runner.recorder.write_interventions(runner.interventions)
 
     def result(self) -> Result:
         """The metrics, players and digest so far."""
-        return self._runner.attempt(self._runner.result)
+        return self._runner.result()
 
     def close(self) -> None:
         """Finish the folder, if there is one, and end the workers."""
@@ -84,7 +83,7 @@ class Simulation:
         if runner:
             if runner.recorder:
                 with runner.closing_on_error():
-                    runner.finish()
+                    runner.result(is_final=True)
             runner.close()
 
     def __enter__(self) -> "Simulation":

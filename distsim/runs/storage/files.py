@@ -30,24 +30,37 @@ _ENTRIES = (  # All that distsim puts in a folder. The manifest comes last, to b
 
 
 @contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turns a failure of the file system into RunError."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(
+            f"cannot write {path}: {error.strerror or error}. What was written before is intact; "
+            "once that is put right, the work can be resumed"
+        ) from None
+
+
+@contextlib.contextmanager
 def atomic(file: Path) -> Iterator[IO[bytes]]:
     """A stream that becomes `file` only once it is whole and on disk. Raises RunError."""
     partial = file.with_name(f".{file.name}.partial")  # Parquet readers skip names with a dot.
     try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(file)
-    except OSError as error:
-        raise RunError(
-            f"cannot write {file}: {error.strerror or error}. What was written before is intact; "
-            "once that is put right, the work can be resumed"
-        ) from None
+        with writing(file):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            partial.replace(file)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+def is_visible(folder: Path) -> bool:
+    """On a worker: whether this node has a folder that the driver has given a random name."""
+    return os.path.isdir(folder)
 
 
 def write_bytes(file: Path, content: bytes) -> None:
@@ -58,6 +71,19 @@ def write_bytes(file: Path, content: bytes) -> None:
 def write_table(file: Path, table: pa.Table) -> None:
     with atomic(file) as stream:
         pq.write_table(table, stream)
+
+
+def write_tables(file: Path, tables: Iterator[pa.Table]) -> None:
+    with atomic(file) as stream:
+        stream_tables(stream, tables)
+
+
+def stream_tables(stream: IO[bytes], tables: Iterator[pa.Table]) -> None:
+    """One or more tables of one schema, as one Parquet file."""
+    first = next(tables)
+    with pq.ParquetWriter(stream, first.schema) as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(table)
 
 
 @contextlib.contextmanager

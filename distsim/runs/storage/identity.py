@@ -18,7 +18,7 @@ Entry = dict[str, Any]
 
 def describe_model(model: type, folder: Path) -> Entry:
     module, file, code = model.__module__, file_of(model.__module__), Code(model, {})
-    entry = {"name": model.__name__, "source": None, "source_hash": code.fingerprint}
+    entry: Entry = {"name": model.__name__, "source": None, "source_hash": code.fingerprint}
 
     def relative(path: Path) -> str:
         return os.path.relpath(path, folder.resolve())

@@ -1,21 +1,27 @@
 """Writes a run's folder as the run goes."""
 
+import contextlib
 import json
+import math
+import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
 import pyarrow as pa
 
+from distsim.engine.driver.universe import Universe
 from distsim.engine.plan import Plan
-from distsim.engine.state.records import Batch
-from distsim.errors import InputError, suggest
+from distsim.errors import InputError, RunError, suggest
 from distsim.interface.player import values_of
 from distsim.runs.storage import files
+from distsim.runs.storage.checkpoints import save_checkpoint
+from distsim.runs.storage.identity import note_state
+from distsim.runs.storage.lazy_table import LazyTable
 from distsim.runs.storage.metrics import Metrics
-from distsim.runs.storage.tables import plain, player_columns, player_table
+from distsim.runs.storage.snapshots import Snapshots
+from distsim.runs.storage.tables import plain, player_columns
 
 _FLUSH_SECONDS = 2.0
 _FLUSH_SHARE = 0.02  # The metrics file is rewritten whole, so a long run flushes less often.
@@ -33,64 +39,97 @@ def snapshot_columns(plan: Plan, fields: Sequence[str] | None) -> list[str]:
 
 
 class Recorder:
-    """Holds the folder's lock until it is closed."""
+    """Holds the folder's lock until it is closed. Nothing in the folder changes before `rewind`.
 
-    def __init__(self, folder: Path, lock: IO[bytes], manifest: dict[str, Any]) -> None:
-        self.folder, self._lock, self.manifest = folder, lock, manifest
-        self._snapshots: list[tuple[int, pa.Table]] = []
-        self._rows = 0
-        self._next_flush = time.monotonic() + _FLUSH_SECONDS
+    A run that goes back leaves its later results in place until it has made them again.
+    """
 
-    def update(self, **changes: Any) -> None:
+    def __init__(self, folder: Path, lock: IO[bytes], manifest: dict[str, Any], plan: Plan) -> None:
+        self.folder, self._lock, self.manifest, self._plan = folder, lock, manifest, plan
+        self.snapshots = Snapshots(folder, manifest["snapshot_fields"])
+        self._is_running, self._metric_rows = False, 0
+        with contextlib.suppress(InputError):
+            self._metric_rows = len(files.read_table(folder / "metrics.parquet", ["turn"]))
+        self._next_flush, self._flush_cost = time.monotonic() + _FLUSH_SECONDS, 0.0
+
+    def rewind(self, turn: int) -> None:
+        """The turns after this one are about to be run."""
+        self._update(status="running", digest=None, error=None)
+        self._is_running = True
+        self.snapshots.rewind(turn)
+
+    def is_due(self, option: str, turn: int) -> bool:
+        return bool(every := self.manifest[option]) and turn % every == 0
+
+    def next_pause(self, turn: int) -> float:
+        """The next turn whose players are needed, which the workers must not run past."""
+        periods = filter(None, (self.manifest["snapshot_every"], self.manifest["checkpoint_every"]))
+        return min((turn - turn % every + every for every in periods), default=math.inf)
+
+    def is_flush_due(self) -> bool:
+        return self.snapshots.rows_waiting >= _PART_ROWS or time.monotonic() >= self._next_flush
+
+    def flush(self, metrics: Metrics) -> None:
+        self.snapshots.flush()
+        began, table = time.monotonic(), metrics.table()
+        if len(table) >= max(self._metric_rows, 1):
+            files.write_table(self.folder / "metrics.parquet", table)
+            self._metric_rows = len(table)
+        now = time.monotonic()
+        usual, self._flush_cost = min(self._flush_cost, now - began), now - began
+        self._next_flush = now + max(_FLUSH_SECONDS, usual / _FLUSH_SHARE)
+
+    def checkpoint(self, universe: Universe, metrics: Metrics) -> None:
+        self.flush(metrics)
+        save_checkpoint(self.folder, universe, metrics.table())
+
+    def store_players(self, tables: Iterator[pa.Table], is_final: bool) -> Any:
+        """Returns the table, or a `LazyTable`. Only the final one gets a name in the folder."""
+        if is_final:
+            files.write_tables(self.folder / "players.parquet", tables)
+            return LazyTable.open(self.folder / "players.parquet")
+        with files.writing(self.folder):
+            stream = tempfile.TemporaryFile(dir=self.folder)  # noqa: SIM115
+            files.stream_tables(stream, tables)
+            return LazyTable(stream)
+
+    def finish(self, metrics: Metrics, turns: int, facts: dict[str, Any]) -> None:
+        self._metric_rows = 0
+        self.flush(metrics)
+        self.snapshots.finish()
+        planned = self.manifest["turns"]
+        self._end(turns=turns if planned is None else planned, status="finished", **facts)
+
+    def close(self, metrics: Metrics, error: BaseException | None) -> None:
+        with self._lock:
+            if error is not None and self._is_running:
+                stopped = isinstance(error, KeyboardInterrupt)
+                with contextlib.suppress(RunError):
+                    self.flush(metrics)
+                with contextlib.suppress(RunError):
+                    status = "interrupted" if stopped else "failed"
+                    self._end(status=status, error=None if stopped else str(error))
+
+    def _end(self, **changes: Any) -> None:
+        self._update(model=note_state(self.manifest["model"], type(self._plan.model)), **changes)
+        self._is_running = False
+
+    def _update(self, **changes: Any) -> None:
         self.manifest |= changes
         files.write_manifest(self.folder, self.manifest)
 
-    def rewind(self, turn: int) -> None:
-        """Drop the snapshots after `turn`. A checkpoint ends a part, so no part spans it."""
-        self._snapshots, self._rows = [], 0
-        self.update(status="running", digest=None, error=None)
-        (self.folder / "players.parquet").unlink(missing_ok=True)
-        for part in sorted((self.folder / "snapshots").glob("from-*.parquet"), reverse=True):
-            if int(part.stem.removeprefix("from-")) > turn:
-                part.unlink()
-
-    def wants_snapshot(self, turn: int) -> bool:
-        every = self.manifest["snapshot_every"]
-        return bool(every) and turn % every == 0
-
-    def snapshot(self, plan: Plan, turn: int, players: Batch) -> None:
-        table = player_table(plan.schema, players, self.manifest["snapshot_fields"], stable=True)
-        self._snapshots.append(
-            (turn, table.add_column(0, "turn", pa.array(np.full(len(players), turn))))
-        )
-        self._rows += len(players)
-
-    def is_due(self) -> bool:
-        return self._rows >= _PART_ROWS or time.monotonic() >= self._next_flush
-
-    def flush(self, metrics: Metrics) -> None:
-        if self._snapshots:
-            part = self.folder / "snapshots" / f"from-{self._snapshots[0][0]:012}.parquet"
-            files.write_table(part, pa.concat_tables(table for _, table in self._snapshots))
-            self._snapshots, self._rows = [], 0
-        began = time.monotonic()
-        files.write_table(self.folder / "metrics.parquet", metrics.table())
-        now = time.monotonic()
-        self._next_flush = now + max(_FLUSH_SECONDS, (now - began) / _FLUSH_SHARE)
-
-    def write_interventions(self, plan: Plan, interventions: Iterable[Any]) -> None:
+    def write_interventions(self, interventions: Iterable[Any]) -> None:
         """Once to be replayed, and once to be read."""
         rows = [tuple(row) for row in interventions]
-        files.write_bytes(self.folder / "restart" / "interventions.pickle", plan.code.pack(rows))
+        files.write_bytes(
+            self.folder / "restart" / "interventions.pickle", self._plan.code.pack(rows)
+        )
         readable = [
             {"turn": turn, "sender": sender, "target": target, "command": type(command).__name__}
             | {"fields": json.dumps(plain(values_of(command)))}
             for turn, sender, target, command in rows
         ]
         files.write_table(self.folder / "interventions.parquet", pa.Table.from_pylist(readable))
-
-    def close(self) -> None:
-        self._lock.close()
 
 
 def read_interventions(folder: Path, plan: Plan) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Any
 from distsim.errors import InputError
 from distsim.inputs.model_spec import ModelNotFound, find_model
 from distsim.interface.model import Model, parameters_of
+from distsim.objects import pickling
 from distsim.objects.code import Code
 from distsim.runs.storage import files, identity
 from distsim.runs.storage.identity import Entry
@@ -25,12 +26,19 @@ def save_model(folder: Path, model: Model, code: Code) -> None:
 
 
 def save_table(folder: Path, table: dict[str, Any], code: Code) -> None:
-    files.write_bytes(folder / "restart" / "players.pickle", code.pack(table))
+    with files.atomic(folder / "restart" / "players.pickle") as stream:
+        pickling.dump(table, code.classes, stream)
 
 
 def restore_table(folder: Path, code: Code) -> dict[str, Any] | None:
     file = folder / "restart" / "players.pickle"
-    return code.unpack(file.read_bytes()) if file.exists() else None
+    try:
+        with file.open("rb") as stream:
+            return dict(pickling.load(stream, code.classes))
+    except FileNotFoundError:
+        return None
+    except (OSError, pickle.UnpicklingError, EOFError) as error:
+        raise InputError(f"{file} is damaged: {error}") from None
 
 
 def restore_model(folder: Path, entry: Entry, force: bool) -> tuple[Model, Entry]:

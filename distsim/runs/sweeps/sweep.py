@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from distsim.engine.chunk import Blueprint
+from distsim.engine.blueprint import BARRIER_KERNELS, Blueprint
 from distsim.errors import InputError, RunError
 from distsim.inputs.sweep_spec import SweepSpec, make_sweep, read_sweep
 from distsim.interface.model import Model, parameters_of
@@ -16,7 +16,7 @@ from distsim.runs.options import choose_backend
 from distsim.runs.progress import progress_bar
 from distsim.runs.result import SweepResult
 from distsim.runs.sweeps.folder import Outcome, SweepRecord
-from distsim.runs.sweeps.pool import Task, run_tasks
+from distsim.runs.sweeps.pool import Pool, Task
 from partitions import Backend, Unavailable, WorkerLost
 
 
@@ -53,10 +53,10 @@ def sweep(
         try:
             ended: Iterable[tuple[Task, Outcome]] = ()
             if missing:
-                pool = stack.enter_context(contextlib.closing(Backend(backend, address)))
-                crew = pool.start(workers or max(1, min(pool.cpus(), len(missing))))
+                place = stack.enter_context(contextlib.closing(Backend(backend, address)))
                 tasks = _tasks(spec, missing, ship=backend != "inline")
-                ended = run_tasks(pool, crew, tasks, spec.turns, compiled)
+                most = 1 if backend == "inline" else workers
+                ended = Pool(place, most, spec.turns, compiled).outcomes(tasks, len(missing))
             record.begin()
             with progress_bar(f"{spec.model.__name__} sweep", len(runs), progress) as show:
                 show(done := len(runs) - len(missing))
@@ -85,7 +85,7 @@ def _spec(model: Any, given: dict[str, Any]) -> SweepSpec:
 
 def _compile_once(spec: SweepSpec, compiled: bool | None) -> None:
     """Fill the cache before the workers start, and refuse a model that cannot be compiled."""
-    load_kernels()
+    load_kernels(skip=BARRIER_KERNELS)
     if not (spec.model.compiled if compiled is None else compiled):
         return
     for point in spec.points:

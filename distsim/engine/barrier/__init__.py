@@ -1,0 +1,1 @@
+"""What chunks send each other between turns: halos, migrants and commands."""

@@ -1,0 +1,40 @@
+"""All that a chunk is made from. When pickled for a worker, it takes the user's code along."""
+
+import pickle
+from typing import Any
+
+from distsim.engine.barrier.exchange import reach_of
+from distsim.engine.chunk import Chunk
+from distsim.engine.execution.bindings import Bindings
+from distsim.engine.plan import Plan
+from distsim.interface.model import Model
+from distsim.native import load_kernels
+
+BARRIER_KERNELS = "distsim.engine.barrier"  # A run of one chunk need not wait for these.
+
+
+class Blueprint:
+    def __init__(self, model: Model, seed: int, compiled: bool) -> None:
+        self.plan, self.seed = Plan(model), seed
+        self.bindings = Bindings(self.plan) if compiled else None
+        self.reach = reach_of(self.plan.space)
+        self.may_send = self.bindings is None or bool(self.bindings.kinds)
+
+    def __call__(self, index: int) -> Chunk:
+        return Chunk(index, self.plan, self.seed, self.bindings)
+
+    def compile(self, with_barriers: bool) -> None:
+        """Load or make the machine code now, so that no turn has to."""
+        load_kernels(skip=None if with_barriers else BARRIER_KERNELS)
+        if self.bindings:
+            self.bindings.compile()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        shipped = self.plan.code.ship(self.plan.model)
+        return _unship, (shipped, self.seed, self.bindings is not None)
+
+
+def _unship(model: bytes, seed: int, compiled: bool) -> Blueprint:
+    blueprint = Blueprint(pickle.loads(model), seed, compiled)
+    blueprint.compile(with_barriers=True)
+    return blueprint

@@ -1,0 +1,62 @@
+"""Pieces in a zip file, and the difference between a damaged file and one that cannot be read."""
+
+import contextlib
+import errno
+import io
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from distsim.engine.pieces import PackedPiece
+from distsim.engine.state.records import header
+from distsim.errors import InputError, RunError
+
+Entry = dict[str, Any]  # Where a piece is, and which players it has.
+
+
+class Damaged(Exception):
+    """A checkpoint's content is wrong or missing, so that another try will not help."""
+
+
+def write_piece(archive: zipfile.ZipFile, number: int, piece: PackedPiece) -> Entry:
+    for name, array in (("records", piece.records), ("envelopes", piece.envelopes)):
+        with archive.open(f"{number}/{name}.npy", "w", force_zip64=True) as member:
+            np.save(member, array, allow_pickle=False)
+    archive.writestr(f"{number}/objects.pickle", piece.objects)
+    return describe_piece(number, header.column(piece.records[0], "position"))
+
+
+def describe_piece(number: int, position: Any) -> Entry:
+    box = {"low": position.min(axis=0).tolist(), "high": position.max(axis=0).tolist()}
+    return {"number": number, "players": len(position), **box}
+
+
+def read_piece(file: Path, number: int) -> PackedPiece:
+    """Raises Damaged or RunError."""
+    with reading(file) as archive:
+        records, envelopes = (
+            np.load(io.BytesIO(archive.read(f"{number}/{name}.npy")))
+            for name in ("records", "envelopes")
+        )
+        return PackedPiece(records, envelopes, archive.read(f"{number}/objects.pickle"))
+
+
+@contextlib.contextmanager
+def reading(file: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with file.open("rb") as stream, zipfile.ZipFile(stream) as archive:
+            yield archive
+    except (MemoryError, InputError):
+        raise
+    except Exception as error:  # Damage can surface as nearly any exception.
+        # `zipfile` turns a failed read of its index into "not a zip file".
+        cause = error.__context__ if isinstance(error, zipfile.BadZipFile) else error
+        # A damaged offset gives EINVAL.
+        if isinstance(cause, OSError) and cause.errno not in (None, errno.EINVAL, errno.ENOENT):
+            raise RunError(
+                f"cannot read {file}: {cause.strerror}. Nothing was changed; try again"
+            ) from None
+        raise Damaged(str(error)) from None

@@ -1,0 +1,1 @@
+"""Strikes runs at random moments, and compares them with an undisturbed one: `make soak`."""
