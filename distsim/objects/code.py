@@ -45,7 +45,8 @@ class Code:
         self.parts: dict[str, str] = {}  # By name, a hash of each definition and variable.
         self.variables: dict[str, str] = {}  # The parts that are not code.
         home = model.__module__
-        self._package = "distsim.models" if home.startswith("distsim.") else home.partition(".")[0]
+        # An installed model that this one extends is compiled along with it.
+        self._packages = tuple(map(_package_of, model.__mro__[:-1] if ignored else [model]))
         self._model, self._ignored = model, ignored
         self._folder = None if ignored or not (file := file_of(home)) else f"{file.parent}/"
         self._labels: dict[int, tuple[Any, str]] = {}  # By id: a definition and its label.
@@ -60,7 +61,7 @@ class Code:
     def owns(self, value: Any) -> bool:
         """Whether a function, class or module is the user's own, not a library's."""
         module = _module_of(value)
-        return f"{module}.".startswith(f"{self._package}.") or not is_library(module)
+        return f"{module}.".startswith(self._packages) or not is_library(module)
 
     def ship(self, value: Any) -> bytes:
         """Pickle a value along with the user's code, for a process that cannot import it."""
@@ -204,6 +205,11 @@ class Code:
 
 def _module_of(value: Any) -> str:
     return value.__name__ if isinstance(value, types.ModuleType) else value.__module__ or ""
+
+
+def _package_of(model: type) -> str:
+    top = model.__module__.partition(".")[0]
+    return "distsim.models." if top == "distsim" else f"{top}."
 
 
 def _is_constant_or_compiled(value: Any) -> bool:

@@ -204,3 +204,13 @@ def test_a_rich_field_cannot_be_compiled():
 
     with pytest.raises(ds.InputError, match=r"Firm\.knowledge is not a bool, int, float or Vec"):
         ds.run(Alliances(), 1, compiled=True)
+
+
+@pytest.mark.slow
+def test_a_model_that_extends_an_installed_one_compiles_with_its_commands():
+    from distsim.models import Colonies
+
+    class Generous(Colonies):
+        trade: float = 0.5
+
+    assert ds.run(Generous(), 20, seed=1).digest == ds.run(Colonies(trade=0.5), 20, seed=1).digest
