@@ -73,11 +73,17 @@ class Backend:
         return ProcessLauncher()
 
     def _gather(self, count: int, or_fewer: bool) -> Workers:
-        workers, ready, idle = self.pool(), 0, 0
+        workers, idle, spare = self.pool(), 0, count if or_fewer else 0
         for _ in range(count):
             workers.add()
-        while ready < count:
-            ready, idle = (ready + 1, 0) if workers.next_reply(1.0) else (ready, idle + 1)
+        while len(workers.numbers) < count:
+            try:
+                idle = 0 if workers.next_reply(1.0) else idle + 1
+            except WorkerLost:  # Ray may place an actor on a node before it knows of its death.
+                if (spare := spare - 1) < 0:
+                    raise
+                workers.add()
+            ready = len(workers.numbers)
             if or_fewer and ready and (ready >= self.cpus() or idle >= _STRAGGLER_SECONDS):
                 break
             if idle >= START_SECONDS and self.name == "ray":

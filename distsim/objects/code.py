@@ -88,7 +88,7 @@ class Code:
             return repr(value)
         if type(value) is str or isinstance(value, PurePath):
             # A project may be moved as a whole, with the paths that it made from `__file__`.
-            return repr(f"{value}/".removeprefix(self._folder or ""))
+            return repr((type(value) is str, f"{value}/".removeprefix(self._folder or "")))
         if isinstance(value, types.FunctionType | type):
             return self._definition(value)
         if isinstance(value, types.ModuleType):
@@ -130,10 +130,9 @@ class Code:
             value = (value.func, value.args, value.keywords)
         elif hasattr(value, "__wrapped__"):
             value = (value.__wrapped__,)
-        elif self.owns(type(value)) and type(value).__base__ is object and _state(value):
-            value = (_state(value),)
         if not isinstance(value, list | tuple):
-            return _pickled_hash(value, self._describe)
+            state = _state(value) if self.owns(type(value)) else None
+            return _pickled_hash(value, self._describe) or self._describe(state)
         if _NUMBERS.issuperset(map(type, value)):
             return short_hash(list(value))
         return short_hash([self._describe(item) for item in value])
@@ -263,7 +262,7 @@ def _pickled_hash(value: Any, describe: Callable[[Any], str]) -> str:
                 return (*recipe[:2], state, *recipe[3:])
             return NotImplemented
 
-    with contextlib.suppress(Exception):  # A lock or a file, say, which has no value to compare.
+    with contextlib.suppress(Exception):  # It holds a lock or a file, say.
         Pickler(stream := io.BytesIO(), 4).dump(value)
         return short_hash(stream.getvalue())
     return ""

@@ -4,6 +4,7 @@ import collections
 import logging
 import secrets
 import time
+import weakref
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -59,13 +60,14 @@ class RemoteWorkers(Workers):
         self._launcher, self._timeout = launcher, timeout or float("inf")
         self._key = secrets.token_bytes(32)
         self._switchboard = Switchboard(launcher.address, self._key, DRIVER)
+        self._hang_up = weakref.finalize(self, self._switchboard.close)
         self.numbers = []
         self._started: set[int] = set()
         self._members: dict[int, _Member] = {}
         self._messages: collections.deque[tuple[Link, Any]] = collections.deque()
         self._added = 0
         # Only time spent listening counts, so a driver that was suspended blames no worker.
-        self.clock = self._checked = 0.0
+        self._clock = self._checked = 0.0
 
     def add(self) -> int:
         needed = 2 * (len(self._started) + 1) + _SPARE_FILES
@@ -97,31 +99,31 @@ class RemoteWorkers(Workers):
         self._send(workers, job)
 
     def next_reply(self, seconds: float) -> tuple[int, Any] | None:
-        deadline = self.clock + seconds
+        deadline = self._clock + seconds
         while True:
             while self._messages:
                 link, message = self._messages.popleft()
                 if link.number in self._started and (reply := self._interpret(link, message)):
                     return reply
-            if self.clock >= deadline:
+            if self._clock >= deadline:
                 return None
             began = time.monotonic()
             self._messages += self._switchboard.poll(_TICK)
-            self.clock += min(time.monotonic() - began, 2 * _TICK)
-            if self.clock - self._checked >= _TICK:
-                self._checked = self.clock
+            self._clock += min(time.monotonic() - began, 2 * _TICK)
+            if self._clock - self._checked >= _TICK:
+                self._checked = self._clock
                 for worker, how in self._launcher.deaths().items():
                     raise self._lose(worker, how)
 
     def await_reply(self, awaited: Collection[int], is_step: bool = False) -> tuple[int, Any]:
-        began = warned = self.clock
+        began = warned = self._clock
         while (reply := self.next_reply(_TICK)) is None:
             worker = self._suspect(awaited)
-            waited, silence = self.clock - began, self.clock - self._members[worker].heard
+            waited, silence = self._clock - began, self._clock - self._members[worker].heard
             if waited > self._timeout if is_step else silence > self._timeout + _GRACE:
                 raise self._lose(worker, f"gave no answer in {self._timeout:g} s, and was ended")
-            if self.clock - warned > WARN_SECONDS:
-                warned = self.clock
+            if self._clock - warned > WARN_SECONDS:
+                warned = self._clock
                 state = "is silent" if silence > _SILENT else "is still running"
                 _log.warning(f"Waited {waited:.0f} s for {self._name(worker)}, which {state}.")
         return reply
@@ -133,7 +135,7 @@ class RemoteWorkers(Workers):
         try:
             self._launcher.close()
         finally:
-            self._switchboard.close()
+            self._hang_up()
 
     def _send(self, workers: Collection[int], message: Any) -> None:
         frames = encode(message)
@@ -145,10 +147,10 @@ class RemoteWorkers(Workers):
         if message is CLOSED:
             raise self._lose(worker, "hung up")
         if type(message) is Hello:
-            self._members[worker] = _Member(link, message, self.clock)
+            self._members[worker] = _Member(link, message, self._clock)
             self.numbers.append(worker)
             return worker, None
-        self._members[worker].heard = self.clock
+        self._members[worker].heard = self._clock
         if type(message) is Heartbeat:
             self._members[worker].is_working = message.is_working
             return None
@@ -161,7 +163,7 @@ class RemoteWorkers(Workers):
 
         def suspicion(worker: int) -> tuple[bool, bool, bool]:
             member = self._members[worker]
-            return self.clock - member.heard > _SILENT, member.is_working, worker in awaited
+            return self._clock - member.heard > _SILENT, member.is_working, worker in awaited
 
         return max(self.numbers, key=suspicion)
 

@@ -7,6 +7,7 @@ from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from partitions.limits import most_open_files
+from partitions.signals import ignore_stops
 from partitions.transport.handshake import Address
 from partitions.transport.links import CLOSED, Link, Switchboard, encode
 from partitions.workers import Failure, Job, Site, WorkerLost
@@ -35,6 +36,7 @@ class Worker:
     """Joins the driver. `serve` then runs jobs until the driver hangs up."""
 
     def __init__(self, number: int, own: Address, driver: Address, key: bytes, node: str) -> None:
+        ignore_stops()
         most_open_files(2**16)
         self._switchboard = Switchboard(own, key, number)
         self._driver = self._switchboard.open(DRIVER, driver)

@@ -6,6 +6,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -247,6 +248,7 @@ def times(factor):
         {"thing": [np.array([1.0]), np.array([1.0 + 1e-12])]},
         {"thing": [Opaque(1), Opaque(2)]},
         {"thing": [[1], (1,)]},
+        {"thing": ["a", Path("a")]},
         {"rule": [times(1), times(2)]},
         {"error": [0.1, 0.2]},
         {"status": ["a", "b"]},

@@ -62,12 +62,10 @@ class StruckRun:
         how, aim = chance.choice(["killed", "frozen"]), chance.choice(list(MOMENTS))
         if not self._await_progress():
             return False
-        victims, moments_off = self._choose(target), chance.randrange(1, 4)
-        for _ in range(moments_off):
-            if not self._await(lambda: self._moment() != aim) or not self._await(
-                lambda: self._moment() == aim
-            ):
-                return False
+        time.sleep(chance.uniform(0, 0.1))
+        victims = self._choose(target)
+        if not self._await(lambda: self._moment() == aim):
+            return False
         time.sleep(chance.expovariate(1 / 0.002))
         if (moment := self._moment()) == STARTING or not all(map(is_alive, victims[:1])):
             return True

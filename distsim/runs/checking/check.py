@@ -15,13 +15,12 @@ from distsim.errors import ModelError, RunError, require_whole
 from distsim.inputs.table_options import TableOptions, starting_table
 from distsim.interface.model import Model
 from distsim.interface.player import Command, Sent
-from distsim.native import load_kernels
 from distsim.runs.checking.mistakes import warn_of_mistakes
 from distsim.runs.checking.trace import Moment, differences, small_start, trace
 from distsim.runs.options import require_known, require_model
 from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP
 from distsim.vec import Vec
-from partitions import WorkerLost
+from partitions import Unavailable, WorkerLost
 
 _PLAYERS = 200
 _log = logging.getLogger("distsim")
@@ -96,7 +95,7 @@ def check(
     table = given.columns if given else None
     most = _PLAYERS if max_players is None else require_whole("max_players", max_players, 1)
     start, everyone = small_start(plain, table, most)
-    load_kernels()
+    own.compile(with_barriers=True)
     generators = _shared_generators()
     try:
         reference = trace(plain, start, turns)
@@ -120,7 +119,7 @@ def check(
 
     try:
         layouts = trace(own, start, turns, 5), trace(own, start, turns, 2, "process")
-    except WorkerLost as error:
+    except (Unavailable, WorkerLost) as error:
         raise RunError(str(error)) from None
     size = f"{len(base[0].players)} players, {len(base) - 1} turns"
     findings = [
