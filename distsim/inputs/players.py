@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from distsim.errors import InputError, suggest
-from distsim.inputs.csv_table import CsvTable, column_key
+from distsim.inputs.formats.csv_table import CsvTable, column_key
 from distsim.interface.fields import REQUIRED, Field
 from distsim.interface.model import Model
 from distsim.interface.world import POSITION, VELOCITY

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import distsim as ds
-from distsim.inputs import csv_table
+from distsim.inputs.formats import csv_table
 
 
 class Star(ds.Player):

@@ -1,0 +1,1 @@
+"""Opens a table, whatever kind of file or object holds it."""
