@@ -1,71 +1,116 @@
 """Checks a model's parameter values against their annotations, and reads them from text."""
 
-import ast
 import contextlib
+import enum
 import math
 import numbers
+import re
 import types
 from typing import Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 
+from distsim.interface.annotations import (
+    describe,
+    is_a,
+    is_collection,
+    item_kinds,
+    options_of,
+    without_none,
+)
+from distsim.interface.conversion import convert, read_literal
 from distsim.vec import Vec
 
-_WORDS = {"none": None, "true": True, "false": False}
+
+class Unfit(str):
+    """What a user wrote that is no value of its parameter. A model refuses it, naming both."""
 
 
 def conform(kind: Any, value: Any) -> Any:
-    """The value as the annotation describes it. Raises ValueError with what was expected."""
+    """A Python value, checked. Raises ValueError with what was expected.
+
+    Numbers, text, enums, and lists and tuples of them take the annotation's type. Any other object
+    is the modeller's own business, and is left as it is.
+    """
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and math.isnan(value):
         raise ValueError("a number")
+    if not isinstance(value, Unfit):
+        with contextlib.suppress(ValueError, OverflowError):
+            return _conformed(kind, value)
+    raise ValueError(describe(kind))
+
+
+def _conformed(kind: Any, value: Any) -> Any:
     origin, options = get_origin(kind), get_args(kind)
     if origin in (Union, types.UnionType):
-        return _conform_to_any(options, value)
-    if origin is Literal and value not in options:
-        raise ValueError(f"one of {', '.join(map(repr, options))}")
+        return _conformed_to_any(options, value)
     if kind is Vec:
         return Vec(*conform(tuple[float, float, float], value))
     if origin in (tuple, list) and options:
-        return origin(_conform_items(origin, options, value))
+        if not isinstance(value, tuple | list | np.ndarray):
+            raise ValueError
+        kinds = item_kinds(kind, len(value))
+        return origin(conform(*pair) for pair in zip(kinds, value, strict=True))
     if kind in (int, float):
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
         if not is_number or (kind is int and value % 1 != 0):
-            raise ValueError("a whole number" if kind is int else "a number")
+            raise ValueError
         return kind(value)
+    if is_a(kind, enum.Enum) and value is not None and not isinstance(value, enum.Enum):
+        return convert(kind, value)
+    if origin is Literal and value not in options:
+        raise ValueError
     if kind in (bool, str, types.NoneType) and not isinstance(value, kind):
-        raise ValueError({bool: "true or false", str: "text", types.NoneType: "None"}[kind])
+        raise ValueError
     return value
 
 
-def _conform_to_any(options: tuple[Any, ...], value: Any) -> Any:
-    expected = []
+def _conformed_to_any(options: tuple[Any, ...], value: Any) -> Any:
+    if type(value) is int and int in options and abs(value) > 2**53:
+        return value  # A float would round it.
     for option in options:
-        try:
-            return conform(option, value)
-        except ValueError as error:
-            expected.append(str(error))
-    raise ValueError(" or ".join(expected))
-
-
-def _conform_items(origin: type, options: tuple[Any, ...], value: Any) -> list[Any]:
-    any_length = origin is list or options[-1] is ...
-    is_sequence = isinstance(value, tuple | list | np.ndarray)
-    if not is_sequence or not (any_length or len(value) == len(options)):
-        raise ValueError("a list" if any_length else f"{len(options)} values")
-    kinds = options[:1] * len(value) if any_length else options
-    return [conform(kind, item) for kind, item in zip(kinds, value, strict=True)]
+        if option is type(value) or not (is_a(option, enum.Enum) and type(value) in options):
+            with contextlib.suppress(ValueError):
+                return conform(option, value)
+    raise ValueError
 
 
 def from_text(kind: Any, text: str) -> Any:
-    """What a user means by `text` for a parameter of this kind. Unreadable text stays text."""
-    word = text.strip().lower()
-    if kind is str or (str in get_args(kind) and get_origin(kind) is not tuple and word != "none"):
-        return text
-    if word in _WORDS:
-        return _WORDS[word]
-    for read in (int, float, ast.literal_eval):
-        with contextlib.suppress(ValueError, SyntaxError, TypeError, RecursionError):
-            return read(text.strip())
-    return text
+    """What a user means by `text` for a parameter of this kind. If nothing, `conform` says so."""
+    options = options_of(Any if kind is None else kind)
+    is_none = text.strip().lower() == "none"
+    is_member = any(text in getattr(option, "__members__", ()) for option in options)
+    if Any in options or (is_none and types.NoneType in options and not is_member):
+        return text if str in options and not is_none else read_literal(text)
+    if is_collection(listed := without_none(kind)) and not re.search(r"""[\[({"']""", text):
+        words = [word.strip() for word in text.split(",") if word.strip()]
+        with contextlib.suppress(ValueError):
+            kinds = item_kinds(listed, len(words))
+            items = [from_text(*pair) for pair in zip(kinds, words, strict=True)]
+            if not is_none and not any(isinstance(i, Unfit) for i in items):
+                return convert(listed, items)
+    try:
+        return convert(kind, text)
+    except ValueError:
+        return _refused(kind, read_literal(text), text)
+
+
+def from_file(kind: Any, value: Any) -> Any:
+    """As `from_text`, for any value that a TOML file can hold."""
+    if isinstance(value, str):
+        return from_text(kind, value)
+    try:
+        return convert(kind, value)
+    except ValueError:
+        return _refused(kind, value, str(value))
+
+
+def _refused(kind: Any, value: Any, written: str) -> Any:
+    """The value itself where the model will judge it, as it takes one number for `size`."""
+    try:
+        conform(kind, value)
+    except ValueError:
+        return value
+    return None if value is None else Unfit(written)
