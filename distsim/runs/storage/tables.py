@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import enum
 import hashlib
 import json
 import math
@@ -13,14 +14,29 @@ import pyarrow as pa
 
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Batch, Schema
+from distsim.interface.annotations import (
+    entry_kinds,
+    is_a,
+    is_collection,
+    item_kinds,
+    member_kinds,
+    without_none,
+)
+from distsim.interface.conversion import JSON_MARK, is_json
 from distsim.objects.frozen import checksum, in_order, thaw
 from distsim.vec import Vec
 
+_LISTS = (list, tuple, set, frozenset, np.ndarray)
+_ARROW = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+_UNNATURAL = (pa.ArrowException, OverflowError, TypeError, RecursionError, UnicodeError)
+
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """A value as JSON can hold it. Infinities and unknown objects become text."""
+    """A value as JSON can hold it. Enums, infinities and unknown objects become text."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, enum.Enum):
+        value = _label(value)
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
     if value is None or isinstance(value, bool | int | float | str):
@@ -28,7 +44,8 @@ def plain(value: Any, depth: int = 0) -> Any:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
     if isinstance(value, Mapping) and depth < 32:
-        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+        entries = {_key(key): plain(item, depth + 1) for key, item in value.items()}
+        return entries if len(entries) == len(value) else plain(list(value.items()), depth)
     if isinstance(value, list | tuple | set | frozenset | collections.deque) and depth < 32:
         items = in_order(value) if isinstance(value, set | frozenset) else value
         return [plain(item, depth + 1) for item in items]
@@ -37,46 +54,92 @@ def plain(value: Any, depth: int = 0) -> Any:
     return repr(value)
 
 
+def _label(member: enum.Enum) -> Any:
+    """Its name. One that is also a number or text stays that, and so stays equal to the member."""
+    if isinstance(member, int | float | str):
+        return member.value
+    return member.name or str(member.value)  # A Flag with nothing set has no name.
+
+
+def _key(key: Any) -> str:
+    return str(tuple(plain(key)) if isinstance(key, tuple) else plain(key))
+
+
 def as_json(values: Iterable[Any]) -> pa.Array:
-    return pa.array([json.dumps(plain(value), ensure_ascii=False) for value in values], pa.string())
+    texts = (json.dumps(plain(value), ensure_ascii=False) for value in values)
+    # Half of a surrogate pair has no UTF-8, and its escape is the same in JSON as in Python.
+    return pa.array([text.encode(errors="backslashreplace") for text in texts], pa.string())
 
 
 def as_array(values: list[Any]) -> pa.Array:
     """The natural Arrow form of some values if they share one, and JSON text if not."""
+    array = natural_array(values)
+    return as_json(values) if array is None else array
+
+
+def natural_array(values: list[Any], kind: Any = Any) -> pa.Array | None:
+    """None if the values share no Arrow type. `kind` gives the type where there is no value."""
     try:
-        return _natural(values)
-    except (pa.ArrowException, OverflowError, TypeError, RecursionError):
-        return as_json(values)
+        return _natural(values, kind)
+    except _UNNATURAL:
+        return None
 
 
-def _natural(values: list[Any]) -> pa.Array:
-    kinds = set(map(type, values)) - {type(None)}
-    if kinds == {Vec} and None not in values:
-        return _triples(np.array(values))
+def _natural(values: list[Any], kind: Any) -> pa.Array:
+    kind = without_none(kind)
+    classes = {value.__class__ for value in values if value is not None}  # Frozen or not.
+
+    def are_all(base: Any) -> bool:
+        return all(issubclass(cls, base) for cls in classes) if classes else is_a(kind, base)
+
+    if (classes or {kind}) == {Vec} and all(value is not None for value in values):
+        return _triples(np.array(values, float))
+    if not any(map(are_all, (_LISTS, dict))) and not any(map(dataclasses.is_dataclass, classes)):
+        return _scalars(values, classes, kind)
     mask = pa.array([value is None for value in values], pa.bool_())
-    if kinds and all(
-        issubclass(kind, list | tuple | set | frozenset | np.ndarray) for kind in kinds
-    ):
+    if are_all(_LISTS):
         lists = [
             () if v is None else in_order(v) if isinstance(v, set | frozenset) else v
             for v in values
         ]
-        items = _natural([item for items in lists for item in items])
-        return pa.ListArray.from_arrays(_offsets(lists), items, mask=mask)
-    if kinds and all(issubclass(kind, dict) for kind in kinds):
+        return pa.ListArray.from_arrays(_offsets(lists), _items(lists, kind), mask=mask)
+    if are_all(dict):
         maps = [value or {} for value in values]
-        keys = _natural([key for entries in maps for key in entries])
-        items = _natural([item for entries in maps for item in entries.values()])
-        keys = keys if len(keys) else pa.array([], pa.string())
+        key_kind, item_kind = entry_kinds(kind if is_a(kind, Mapping) else Any)
+        keys = _natural([key for entries in maps for key in entries], key_kind)
+        items = _natural([item for entries in maps for item in entries.values()], item_kind)
+        if keys.null_count:
+            raise TypeError("a map has no null key")
+        keys = keys.cast(pa.string()) if pa.types.is_null(keys.type) else keys
         return pa.MapArray.from_arrays(_offsets(maps), keys, items, mask=mask)
-    if len(kinds) == 1 and dataclasses.is_dataclass(kind := kinds.copy().pop()):
-        names = [field.name for field in dataclasses.fields(kind)]
-        if not names:
-            raise TypeError("Parquet has no empty struct")
-        columns = [_natural([getattr(value, name, None) for value in values]) for name in names]
-        return pa.StructArray.from_arrays(columns, names, mask=mask)
-    if len({issubclass(kind, bool | np.bool_) for kind in kinds}) > 1:
-        raise TypeError("Arrow would turn the bools into numbers")
+    if len(classes) > 1 or not (members := member_kinds(classes.pop())):
+        raise TypeError("a struct is of one class, and Parquet has no empty one")
+    columns = [_natural([getattr(v, name, None) for v in values], k) for name, k in members.items()]
+    return pa.StructArray.from_arrays(columns, list(members), mask=mask)
+
+
+def _items(lists: list[Any], kind: Any) -> pa.Array:
+    arrays = [items for items in lists if isinstance(items, np.ndarray) and items.ndim == 1]
+    are_alike = len({array.dtype for array in arrays}) == 1 and arrays[0].dtype.kind in "biuf"
+    if are_alike and sum(map(len, arrays)) == sum(map(len, lists)):
+        return pa.array(np.concatenate(arrays))
+    kinds = set(item_kinds(kind, 1)) if is_collection(kind) else set()
+    item_kind = kinds.pop() if len(kinds) == 1 else float if kinds == {int, float} else Any
+    return _natural([item for items in lists for item in items], item_kind)
+
+
+def _scalars(values: list[Any], classes: set[type], kind: Any) -> pa.Array:
+    if not classes:
+        bases = [base for base in _ARROW if is_a(kind, base)] + [str] * is_a(kind, enum.Enum)
+        return pa.nulls(len(values), _ARROW[bases[0]] if bases else None)
+    if any(issubclass(cls, enum.Enum) for cls in classes):
+        return _natural([_label(v) if isinstance(v, enum.Enum) else v for v in values], Any)
+    if len(classes) > 1:
+        # Arrow would narrow the others to a NumPy type, or make numbers of bools and bytes of text.
+        values = [value.item() if isinstance(value, np.generic) else value for value in values]
+        for base in (bool, bytes):
+            if len({isinstance(value, base) for value in values if value is not None}) > 1:
+                raise TypeError("these have no type in common")
     return pa.array(values)
 
 
@@ -97,24 +160,61 @@ def player_table(
     schema: Schema, players: Batch, names: Iterable[str], stable: bool = False
 ) -> pa.Table:
     """The newest records. With `stable`, no value decides a column's type: rich ones are JSON."""
-    columns = {}
+    fields, columns = [], []
     for name in names:
-        kind = schema.fields[name].kind
+        kind, mark = schema.fields[name].kind, None
         if name in schema.rich:
             place = schema.rich.index(name)
             rich = [] if players.rich is None else players.rich[0]
             values = [thaw(values[place]) for values in rich]
-            if stable and kind in (str, str | None):
-                columns[name] = pa.array([v if v is None else str(v) for v in values], pa.string())
-            else:
-                columns[name] = as_json(values) if stable else as_array(values)
+            column = _text(values, kind) if stable else _readable(values, kind)
+            if column is None:
+                column, mark = as_json(values), JSON_MARK
         else:
             numbers = schema.column(players.words[0], name)
-            if kind is Vec:
-                columns[name] = _triples(numbers)
-            else:
-                columns[name] = pa.array(numbers.astype(kind))
-    return pa.table(columns)
+            column = _triples(numbers) if kind is Vec else pa.array(numbers.astype(kind))
+        fields.append(pa.field(name, column.type, metadata=mark))
+        columns.append(column)
+    return pa.table(columns, pa.schema(fields))
+
+
+def _text(values: list[Any], kind: Any) -> pa.Array | None:
+    """The column of a field that is declared as text or as an enum, and None for any other."""
+    kind = without_none(kind)
+    if kind is not str and not (is_a(kind, enum.Enum) and not is_a(kind, (int, float, str))):
+        return None
+    labels = (_label(v) if isinstance(v, enum.Enum) else v for v in values)
+    return pa.array([label if label is None else str(label) for label in labels], pa.string())
+
+
+def _readable(values: list[Any], kind: Any) -> pa.Array | None:
+    """The natural form, unless it is text that would be read back as JSON."""
+    column = natural_array(values, kind)
+    if column is not None and pa.types.is_string(column.type) and without_none(kind) is Any:
+        return None if is_json(column.to_pylist()) else column
+    return column
+
+
+def data_frame(table: pa.Table) -> Any:
+    """The table in pandas, with every digit: beside a null, Arrow would make floats of ints."""
+    import pandas as pd
+
+    frame = table.to_pandas()
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if _would_round(column):
+            dtype = "Int64" if column.type == pa.int64() else object
+            frame[name] = pd.Series(column.to_pylist(), dtype=dtype)
+    return frame
+
+
+def _would_round(column: pa.ChunkedArray) -> bool:
+    if pa.types.is_struct(column.type):
+        return any(map(_would_round, column.flatten()))
+    if pa.types.is_nested(column.type) and column.num_chunks:
+        return _would_round(pa.chunked_array([chunk.values for chunk in column.chunks]))
+    if not (pa.types.is_integer(column.type) and column.null_count):
+        return False
+    return bool((np.abs(column.drop_null().to_numpy().astype(float)) >= 2**53).any())
 
 
 def digest(time: int, players: Batch, globals: dict[str, Any]) -> str:
