@@ -12,6 +12,7 @@ from distsim.errors import InputError, suggest
 from distsim.runs.storage import files
 from distsim.runs.storage.lazy_table import LazyTable, ReadOnUse
 from distsim.runs.storage.snapshots import read_snapshots
+from distsim.runs.storage.tables import data_frame
 
 _SHOWN_ROWS = 5
 
@@ -38,7 +39,7 @@ class _Tables:
         if getattr(self, table) is None:
             need = "out= and snapshot_every=" if table == "snapshots" else "a run that has finished"
             raise InputError(f"this result has no {table}; that takes {need}")
-        return flatten_vectors(getattr(self, table)).to_pandas()
+        return data_frame(flatten_vectors(getattr(self, table)))
 
     def _page(self, facts: dict[str, Any]) -> str:
         def row(cells: Any, tag: str) -> str:
