@@ -1,10 +1,11 @@
 """What a sweep is to run, from a TOML file or from Python."""
 
+import contextlib
 import itertools
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -15,8 +16,9 @@ import numpy as np
 from distsim.errors import InputError, require_whole, suggest
 from distsim.inputs.model_spec import find_model
 from distsim.inputs.text import read_text
+from distsim.interface.conversion import read_literal
 from distsim.interface.model import Model
-from distsim.interface.parameters import conform, from_text
+from distsim.interface.parameters import conform, from_file, from_text
 
 MAX_RUNS = 1_000_000
 MAX_BYTES = 10_000_000
@@ -43,9 +45,10 @@ class SweepSpec:
 def read_sweep(file: Path) -> SweepSpec:
     """Raises InputError that names the file."""
     text = read_text(file, MAX_BYTES)
+    lines = list(text.lines())
     try:
-        content = _by_name(_parse(text.content), KEYS, "key")
-        for number, line in enumerate(text.content.split("\n"), 1):
+        content = _by_name(_parse("\n".join(lines)), KEYS, "key")
+        for number, line in enumerate(lines, 1):
             for value in re.findall(r"\"[^\"]*\"|'[^']*'", line.partition("#")[0]):
                 text.vouch_for(value, number)
         for key in ("model", "turns"):
@@ -57,7 +60,8 @@ def read_sweep(file: Path) -> SweepSpec:
         model = content.pop("model")
         if not isinstance(model, str):
             raise InputError(f'model must be a name in quotes, such as "flocking", not {model!r}')
-        return make_sweep(find_model(model.strip().replace("\\", "/"), file.parent), **content)
+        found = find_model(model.strip().replace("\\", "/"), file.parent)
+        return make_sweep(found, **content, read=from_file)
     except InputError as error:
         message = str(error)
         raise InputError(
@@ -68,12 +72,12 @@ def read_sweep(file: Path) -> SweepSpec:
 def _parse(content: str) -> dict[str, Any]:
     try:
         return tomllib.loads(content)
-    except (tomllib.TOMLDecodeError, RecursionError):
+    except (ValueError, RecursionError):
         content = content.translate(_TYPOGRAPHY)
     try:
         return tomllib.loads(content)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        match = re.search(r"line (\d+)", str(error))
+    except (ValueError, RecursionError) as error:
+        match = re.search(r"at line (\d+), column \d+\)$", str(error))
         number = int(match[1]) if match else content.rstrip().count("\n") + 1
         line = content.split("\n")[number - 1].strip()[:80]
         hint = "Text needs quotes, and a comment starts with #"
@@ -100,6 +104,16 @@ def _by_name(table: Any, known: Iterable[str], what: str) -> dict[str, Any]:
     return result
 
 
+def _from_python(kind: Any, value: Any) -> Any:
+    """Text that the model would refuse, or that spells a value such as "none", is read as one."""
+    if not isinstance(value, str):
+        return value
+    if read_literal(value) == value:
+        with contextlib.suppress(ValueError):
+            return conform(kind, value)
+    return from_text(kind, value)
+
+
 def make_sweep(
     model: type[Model],
     turns: Any,
@@ -107,15 +121,23 @@ def make_sweep(
     set: Any = None,
     vary: Any = None,
     points: Any = None,
+    read: Callable[[Any, Any], Any] | None = None,
 ) -> SweepSpec:
     """Check the names and expand the grid. Values are judged run by run."""
 
-    def parameters(table: Any) -> dict[str, Any]:
+    def named(table: Any) -> dict[str, Any]:
         return _by_name(table, model._fields, f"{model.__name__} parameter")
 
+    def typed(name: str, value: Any) -> Any:
+        kind = model._fields[name].kind
+        return _tidy(kind, (read or _from_python)(kind, value))
+
+    def parameters(table: Any) -> dict[str, Any]:
+        return {name: typed(name, value) for name, value in named(table).items()}
+
     fixed = parameters(set or {})
-    axes = {name: _values(name, values) for name, values in parameters(vary or {}).items()}
-    if isinstance(points, Mapping) or points == []:
+    axes = {name: _values(name, values) for name, values in named(vary or {}).items()}
+    if points is not None and not (isinstance(points, list) and points):
         raise InputError("points must be a list of one or more tables, written [[points]]")
     listed = [parameters(point) for point in points or [{}]]
     names = list(dict.fromkeys(name for point in listed for name in point))
@@ -125,28 +147,23 @@ def make_sweep(
     runs = len(listed) * math.prod(map(len, axes.values())) * len(seeds)
     if runs > MAX_RUNS:
         raise InputError(f"this sweep has {runs:,} runs, over the limit of {MAX_RUNS:,}")
-    base = {name: fixed.get(name, model._fields[name].default) for name in names}
+    axes = {name: [typed(name, value) for value in values] for name, values in axes.items()}
+    fields = [model._fields[name] for name in names]
+    base = {f.name: fixed.pop(f.name, _tidy(f.kind, f.default)) for f in fields}
     grid = [
-        _tidy(model, base | point | dict(zip(axes, values, strict=True)))
+        base | point | dict(zip(axes, values, strict=True))
         for point in listed
         for values in itertools.product(*axes.values())
     ]
-    fixed = _tidy(model, {name: value for name, value in fixed.items() if name not in names})
-    distinct = list({repr(point): point for point in grid}.values())
-    return SweepSpec(model, require_whole("turns", turns, 0), seeds, fixed, distinct)
+    return SweepSpec(model, require_whole("turns", turns, 0), seeds, fixed, grid)
 
 
-def _tidy(model: type[Model], values: dict[str, Any]) -> dict[str, Any]:
-    """Values as their parameters' types, so 1 and 1.0 are one point. Bad ones stay as given."""
-    tidy = {}
-    for name, value in values.items():
-        kind = model._fields[name].kind
-        try:
-            # TOML has no null, and a word such as "none" or "inf" is read as on the command line.
-            tidy[name] = conform(kind, from_text(kind, value) if isinstance(value, str) else value)
-        except ValueError:
-            tidy[name] = value.item() if isinstance(value, np.generic) else value
-    return tidy
+def _tidy(kind: Any, value: Any) -> Any:
+    """The value as its parameter's type, so 1 and 1.0 are one point. A bad one stays as given."""
+    try:
+        return conform(kind, value)
+    except ValueError:
+        return value.item() if isinstance(value, np.generic) else value
 
 
 def _seeds(seeds: Any) -> list[int]:
@@ -170,7 +187,7 @@ def _values(name: str, values: Any) -> list[Any]:
 
 def _range(name: str, spec: dict[str, Any]) -> list[Any]:
     """Both ends are included. Decimal arithmetic keeps 0.1 + 0.2 at 0.3."""
-    is_finite = all(type(v) in (int, float) and math.isfinite(v) for v in spec.values())
+    is_finite = all(type(v) in (int, float) and abs(v) < 1e308 for v in spec.values())
     if not is_finite or sorted(spec) not in (["count", "from", "to"], ["from", "step", "to"]):
         raise InputError(f"the range of {name!r} needs numbers from, to, and step or count")
     first, last = Decimal(str(spec["from"])), Decimal(str(spec["to"]))
@@ -184,5 +201,6 @@ def _range(name: str, spec: dict[str, Any]) -> list[Any]:
         count = int((last - first) / step) + 1
     if count > MAX_RUNS:
         raise InputError(f"{name!r} has {count:,} values, over the limit of {MAX_RUNS:,} runs")
-    kind = int if type(spec["from"]) is int and step == step.to_integral_value() else float
-    return [kind(first + step * i) for i in range(count)]
+    if type(spec["from"]) is int and step == step.to_integral_value():
+        return [spec["from"] + int(step) * i for i in range(count)]
+    return [float(first + step * i) for i in range(count)]

@@ -1,5 +1,6 @@
 """The options that `run`, `Simulation` and `check` take for a table of starting players."""
 
+from collections.abc import Mapping
 from typing import Any, TypedDict
 
 from distsim.errors import InputError
@@ -9,8 +10,9 @@ from distsim.interface.model import Model
 
 class TableOptions(TypedDict, total=False):
     players: Any  # A file or a table, in place of the model's `setup`.
-    place: str | None  # "centre" or "fit", for a table whose origin is in its middle.
+    place: str | None  # "centre", "crop" or "fit", for a table whose origin is in its middle.
     keep_ids: bool  # Take the players' ids from the table's `id` column.
+    columns: Mapping[str, str] | None  # The table's column for a coordinate or a field.
 
 
 def starting_table(model: Model, options: TableOptions) -> PlayerTable | None:
