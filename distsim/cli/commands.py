@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import distsim as ds
 from distsim.cli import summaries
-from distsim.cli.table_flags import KeepIds, Place, PlayerTable
+from distsim.cli.table_flags import Columns, KeepIds, Place, PlayerTable, parse_columns
 from distsim.inputs.model_spec import bundled_models, find_model, parse_settings
 from distsim.interface.parameters import from_text
 from distsim.runs.storage.files import NumberedFolder
@@ -83,6 +83,7 @@ def run(
     players: PlayerTable = None,
     place: Place = None,
     keep_ids: KeepIds = False,
+    column: Columns = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: a new folder in runs/.")
     ] = None,
@@ -115,6 +116,7 @@ def run(
         players=players,
         place=place,
         keep_ids=keep_ids,
+        columns=parse_columns(column),
         out=out or NumberedFolder(Path("runs", type(instance).__name__.lower())),
         overwrite=overwrite,
         checkpoint_every=checkpoint_every,
@@ -196,6 +198,7 @@ def check(
     players: PlayerTable = None,
     place: Place = None,
     keep_ids: KeepIds = False,
+    column: Columns = None,
 ) -> None:
     """Run a model small, and see that it repeats, on any layout, and obeys the speed of light."""
     report = ds.check(
@@ -206,6 +209,7 @@ def check(
         players=players,
         place=place,
         keep_ids=keep_ids,
+        columns=parse_columns(column),
     )
     print(report)
     raise typer.Exit(0 if report.passed else 1)
