@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import distsim as ds
-from distsim.inputs.formats import csv_table
+from distsim.inputs.formats.table import MAX_BYTES
 
 
 class Star(ds.Player):
@@ -125,6 +125,6 @@ def test_a_bad_or_ambiguous_table_is_refused_with_file_line_and_cause(saved, mes
 
 def test_a_file_over_the_limit_is_refused_unread(start, tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(csv_table.MAX_BYTES + 1)
+        file.truncate(MAX_BYTES + 1)
     with pytest.raises(ds.InputError, match="limit of 500 MB"):
         start(tmp_path / "huge.csv")
