@@ -138,10 +138,10 @@ def _values(field: Field, columns: list[Any], rows: _Rows) -> NDArray[Any]:
         axes, gaps = zip(*(column.take() for column in columns), strict=True)
         vectors = zip(np.any(gaps, axis=0), *axes, strict=True)
         return rows.of(np.fromiter((None if gap else Vec(*xyz) for gap, *xyz in vectors), object))
+    has_default = field.default is not REQUIRED and field.default is not None
     triples = np.empty((rows.kept.sum(), 3))
     for axis, column in enumerate(columns):
-        default = REQUIRED if field.default is REQUIRED else field.default[axis]
-        triples[:, axis] = _filled(column, default, rows)
+        triples[:, axis] = _filled(column, field.default[axis] if has_default else REQUIRED, rows)
         if field.name in ("position", "velocity"):
             for row in np.flatnonzero(np.isinf(triples[:, axis]))[:1]:
                 raise InputError(

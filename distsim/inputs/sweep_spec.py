@@ -27,6 +27,8 @@ KEYS = ("model", "turns", "seeds", "set", "vary", "points")
 _TYPOGRAPHY = str.maketrans(
     "\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u2013", '"""\'\' --', "\u200b"
 )
+# tomllib's memory grows with the square of the parts in a key such as a.b.c.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 
 @dataclass
@@ -70,6 +72,9 @@ def read_sweep(file: Path) -> SweepSpec:
 
 
 def _parse(content: str) -> dict[str, Any]:
+    if deep := _DEEP_KEY.search(content.translate(_TYPOGRAPHY)):
+        number = deep.string.count("\n", 0, deep.start()) + 1
+        raise InputError(f"line {number} has a name of over 100 parts joined by dots")
     try:
         return tomllib.loads(content)
     except (ValueError, RecursionError):

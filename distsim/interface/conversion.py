@@ -149,7 +149,8 @@ def _choice(choices: tuple[Any, ...], value: Any) -> Any:
         with contextlib.suppress(ValueError):
             if convert(type(choice), value) == choice:
                 return choice
-    raise ValueError
+    _require(isinstance(value, str) and read_literal(value) != value)  # It may be in quotes.
+    return _choice(choices, read_literal(value))
 
 
 def enum_member(cls: Any, value: Any) -> Any:

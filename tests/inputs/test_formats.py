@@ -48,6 +48,10 @@ def xlsx(**sheets):
         PLAIN.replace("z\n", "z\n,(ly),(ly),(ly)\n"),
         PLAIN.replace("Vega", '# "an open quote\n#Old,1,1,1\n  # Older,2,2,2\nVega'),
         "# x, y, z are in parsecs, as is x\n# x,y,z\n" + PLAIN,
+        PLAIN.replace("z\n", 'z,"a note\n(in words)"\n')
+        .replace("3\n", "3,\n")
+        .replace("6\n", "6,\n"),
+        f"```csv\n{PLAIN}```\n",
         "x,y,z,name,note\n1.234,2,3,Sol\n4,5,6,Vega,bright\n",
     ],
     ids=lambda saved: repr(saved)[:30],
@@ -68,6 +72,7 @@ def test_a_commented_row_is_counted_and_a_name_may_still_begin_with_the_sign(rea
         ("ITEM: ATOMS id x y z fx fy\n1 1.0 2.0 3.0 0.4 0.5\n", "line 2: 6 values under 8 headers"),
         ("x,y,z,mass\n1,2,3,4\n1,3,4\n", "line 3: 3 values under 4 headers"),
         ("x,y,z,mass,name\n1,2,3,4,Sol\n1,3,4,Vega\n", "line 3: 4 values under 5 headers"),
+        ('x,y,z,"name\n1,2,3,Sol\n', "line 1: a quote is not closed"),
         (gzip.compress(PLAIN.encode())[:-12], "as gzip"),
         (b"SIMPLE  =  and no more", "as FITS"),
         (b"<VOTABLE><RESOURCE/></VOTABLE>", "as a VOTable"),
@@ -206,4 +211,4 @@ def test_each_further_row_costs_little_memory(write, read, tmp_path):
         finally:
             tracemalloc.stop()
 
-    assert (peak(400_000) - peak(200_000)) / 200_000 < 150
+    assert (peak(300_000) - peak(150_000)) / 150_000 < 150

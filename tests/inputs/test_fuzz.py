@@ -84,6 +84,9 @@ PIECES = [
 ]
 
 
+_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
+
+
 def damaged(text, draw):
     for _ in range(draw.choice([1, 1, 1, 2, 3, 8])):
         at = draw.randrange(len(text) + 1)
@@ -139,6 +142,12 @@ def test_a_damaged_file_is_read_or_refused_by_name(seeds, tmp_path):
     assert len(outcomes) == 4 and min(outcomes.values()) >= 10  # It gets past the first line.
 
 
+@pytest.mark.parametrize("part", [".a", ' . "b"', ".'c'"])
+def test_a_key_that_would_exhaust_the_toml_parser_is_refused(part, write):
+    with pytest.raises(ds.InputError, match="line 2 has a name of over 100 parts"):
+        read_sweep(write("deep.toml", f"{MODEL}turns{part * 1000} = 1"))
+
+
 def fuzz(seconds, first_seed=0):
     logging.disable(logging.WARNING)
     outcomes, slowest, deadline = collections.Counter(), (0.0, 0), time.monotonic() + seconds
@@ -146,11 +155,14 @@ def fuzz(seconds, first_seed=0):
         for seed in itertools.count(first_seed):
             if (began := time.monotonic()) > deadline:
                 break
-            faulthandler.dump_traceback_later(60, exit=True)  # A hang.
+            faulthandler.dump_traceback_later(30, exit=True)  # A hang.
             outcomes[attempt(seed, Path(folder, "damaged"))] += 1
             slowest = max(slowest, (time.monotonic() - began, seed))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(f"{dict(outcomes)}; slowest {slowest[0]:.2f} s (seed {slowest[1]}); peak RSS {peak:,}")
+            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * _RSS_UNIT
+            assert peak < 10**9, f"seed {seed} took {peak:,} bytes"
+    print(
+        f"{dict(outcomes)}; slowest {slowest[0]:.2f} s (seed {slowest[1]}); peak {peak // 10**6} MB"
+    )
 
 
 if __name__ == "__main__":

@@ -173,6 +173,7 @@ def test_velocities_in_a_stated_unit_become_shares_of_c(read):
         ("ra,parallax\n1,2\n", "has ra .* but no dec"),
         ("ra,dec,mag\n1,2,3\n", "directions but no parallax or distance"),
         ("ra,dec,dist (mag)\n1,2,3\n", "'mag', which is no unit for distance"),
+        ("ra,dec,dist (1e999pc)\n1,2,0\n", "no unit for distance"),
         ("ra,dec,parallax\n1,200,500\n", "line 2: dec is 200 deg"),
         ("ra,dec,parallax\n217 25 44,2,500\n", "line 2: ra .* not hours, minutes, seconds"),
         ("ra,dec,parallax\n1,2,-1\n", "no row has a usable distance"),

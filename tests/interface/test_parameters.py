@@ -79,6 +79,7 @@ def after_set(kind, text):
         (Annotated[str, "a label"], "3", "3"),
         (Literal["1", "none"], "1", "1"),
         (Literal["1", "none"], "none", "none"),
+        (Literal["a", "b"], "'a'", "a"),
         (str, " 1e3", " 1e3"),
         (str | None, "007", "007"),
         (Any, "[1, 2]", [1, 2]),

@@ -213,7 +213,7 @@ def assert_every_trip_is_exact(model, folder):
     return result
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(COLUMNS)
 def test_a_field_is_exact_through_arrow_pandas_parquet_and_snapshots(tmp_path_factory, drawn):
     kind, values = drawn

@@ -173,7 +173,7 @@ class Match:
         for column, key in enumerate(self.keys):
             if key not in ("", "id", "proper_time") and column not in self.used:
                 header = repr(self.table.headers[column])
-                if near := difflib.get_close_matches(key, unused, n=1):
+                if key not in "xyz" and (near := difflib.get_close_matches(key, unused, n=1)):
                     near_misses.append(f"{header} (did you mean {near[0]!r}?)")
                 else:
                     others.append(header)

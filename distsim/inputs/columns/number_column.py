@@ -46,8 +46,8 @@ class NumberColumn:
         self.other_form: Callable[[str], float | None] = lambda cell: None
         self.rounded_row: int | None = None  # The first with a whole number that a float held.
         self._first_blank: dict[int, str] = {}
-        self._parts: list[NDArray[Any]] = [np.empty(0, kind)]
-        self._gaps: list[NDArray[np.bool_]] = [np.empty(0, bool)]
+        # These grow in place. Many small arrays would keep their memory after being joined.
+        self._values, self._gaps = bytearray(), bytearray()
         self._rows = 0
 
     def add(self, cells: Any, numerals: Numerals) -> None:
@@ -62,8 +62,8 @@ class NumberColumn:
                 where = self.table.where(self._rows + row)
                 raise InputError(f"{where}: {self.header} {problem}") from None
             gaps[row], values[row] = value is None, 0 if value is None else value
-        self._parts.append(values)
-        self._gaps.append(gaps)
+        self._values += values.tobytes()
+        self._gaps += gaps.tobytes()
         self._rows += len(values)
 
     def _one_axis(self, cells: Any) -> Any:
@@ -145,5 +145,6 @@ class NumberColumn:
                 f"{self.table.where(self.rounded_row)}: {self.header} was saved as a float, which "
                 "has lost the last digits of so long a number. Save it as text or as integers."
             )
-        parts, self._parts = self._parts, []
-        return np.concatenate(parts), np.concatenate(self._gaps)
+        values, gaps = np.frombuffer(self._values, self.kind), np.frombuffer(self._gaps, bool)
+        self._values, self._gaps = bytearray(), bytearray()
+        return values, gaps

@@ -30,7 +30,9 @@ def parse_unit(text: str | None) -> Any:
     for style in ("generic", "cds") if word else ():
         try:
             with warnings.catch_warnings(action="ignore"):
-                return units.Unit(UNITS.get(word, text), format=style)
+                unit = units.Unit(UNITS.get(word, text), format=style)
+                is_linear = isinstance(unit, units.UnitBase)
+                return unit if is_linear and 1e-99 < unit.decompose().scale < 1e99 else None
         except (ValueError, TypeError, ArithmeticError):
             continue
     return None

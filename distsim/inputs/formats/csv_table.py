@@ -31,8 +31,15 @@ _LONGEST_HEADER = 100_000
 class CsvTable(TextTable):
     def __init__(self, text: Text, score: HeaderScore) -> None:
         self._text, head = text, _head(text)
-        self._header_line, self._delimiter = _find_header(text.name, head, score)
-        super().__init__(text.name, _split(head[self._header_line - 1], self._delimiter))
+        first, self._delimiter = _find_header(text.name, head, score)
+        self._header_line, header = first, head[first - 1]
+        # In a spreadsheet, a header may have its unit on a second line.
+        while _ends_in_quotes(header, self._delimiter):
+            if self._header_line == min(len(head), first + TITLE_LINES):
+                raise InputError(f"{text.name}, line {first}: a quote is not closed")
+            header += "\n" + head[self._header_line]
+            self._header_line += 1
+        super().__init__(text.name, _split(header, self._delimiter))
         if head[0].startswith("# %ECSV"):
             comments = itertools.takewhile(lambda line: line.startswith("#"), head[1:])
             units = described_units([line[2:] for line in comments if line[1:2] != "#"], self.name)
@@ -118,6 +125,12 @@ def _split(line: str, delimiter: str) -> list[str]:
         line = line.strip().removeprefix("# ").lstrip()
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [cell.strip() for cell in cells]
+
+
+def _ends_in_quotes(line: str, delimiter: str) -> bool:
+    reader = csv.reader([line[:_LONGEST_HEADER], ""], delimiter=delimiter, skipinitialspace=True)
+    next(reader)
+    return reader.line_num > 1
 
 
 def _find_header(name: str, head: list[str], score: HeaderScore) -> tuple[int, str]:

@@ -60,7 +60,8 @@ class Numerals:
             if re.fullmatch(r"[-+]?inf(inity)?", cell, re.IGNORECASE | re.ASCII):
                 return cell
             if _NUMBER["," if mark == "." else "."].fullmatch(cell):
-                raise ValueError(f"but other numbers in the file have {mark!r} as decimal mark")
+                whose = "other numbers in the file have" if found else "numbers here must have"
+                raise ValueError(f"but {whose} {mark!r} as decimal mark")
             raise ValueError("which is not a number")
         return cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", ".")
 

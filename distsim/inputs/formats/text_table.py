@@ -5,7 +5,6 @@ import array
 import functools
 import itertools
 import logging
-import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -63,9 +62,7 @@ class TextTable(Table):
 
     def _read_units(self, first: list[list[str]]) -> None:
         """VizieR puts a row of units and a row of dashes under the header."""
-        are_dashes = [
-            bool(re.fullmatch(r"[-: ]*+", row)) and "--" in row for row in map(" ".join, first)
-        ]
+        are_dashes = [set("".join(row)) - {":", " "} == {"-"} for row in first]
         units = [split_unit(f"({cell.strip().strip('()[]')})")[1] for cell in first[0]]
         if are_dashes[0]:
             self._preamble = 1
@@ -78,6 +75,8 @@ class TextTable(Table):
         width = len(self.headers)
         for number, cells in itertools.islice(self._filled(), self._preamble, None):
             if len(cells) != width:
+                if cells == ["```"]:  # The end of a table that was copied from Markdown.
+                    continue
                 if any(map(str.strip, cells[width:])) or not self._may_stop_early(cells):
                     raise InputError(
                         f"{self._place(number)}: {len(cells)} values under {width} headers. "
@@ -124,7 +123,7 @@ class TextTable(Table):
         if self._comments and self._skips_comments:
             _log.warning(
                 f"{self._place(self._comments[0])}: skipping rows that begin with #, "
-                f"{len(self._comments):,} in all. If it is part of a name, put that in quotes."
+                f"{len(self._comments):,} in all. If it is part of a name, move that column."
             )
         yield _transposed(batch, columns)
 
