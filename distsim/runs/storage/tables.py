@@ -1,9 +1,8 @@
-"""Turns players and other Python values into Arrow tables, and a final state into a digest."""
+"""Turns players and other Python values into Arrow tables."""
 
 import collections
 import dataclasses
 import enum
-import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping
@@ -23,7 +22,7 @@ from distsim.interface.annotations import (
     without_none,
 )
 from distsim.interface.conversion import JSON_MARK, is_json
-from distsim.objects.frozen import checksum, in_order, thaw
+from distsim.objects.frozen import in_order, thaw
 from distsim.vec import Vec
 
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
@@ -215,12 +214,3 @@ def _would_round(column: pa.ChunkedArray) -> bool:
     if not (pa.types.is_integer(column.type) and column.null_count):
         return False
     return bool((np.abs(column.drop_null().to_numpy().astype(float)) >= 2**53).any())
-
-
-def digest(time: int, players: Batch, globals: dict[str, Any]) -> str:
-    """A hash of every bit of every living player, the globals and the time."""
-    state = hashlib.sha256(checksum((time, globals)))
-    state.update(np.ascontiguousarray(players.words[0], "<i8").reshape(-1).data)
-    for values in () if players.rich is None else players.rich[0]:
-        state.update(checksum(values))
-    return state.hexdigest()[:32]
