@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import distsim as ds
@@ -368,6 +368,7 @@ SERIES = st.lists(st.sampled_from(METRICS), min_size=1, max_size=3).flatmap(
 
 
 @settings(max_examples=400)
+@example(["null", ""], {1})
 @given(SERIES, st.sets(st.integers(0, 5)))
 def test_metrics_that_went_through_checkpoints_equal_a_whole_runs(series, checkpoints):
     whole, resumed = Metrics(), Metrics()

@@ -145,6 +145,7 @@ class NumberColumn:
                 f"{self.table.where(self.rounded_row)}: {self.header} was saved as a float, which "
                 "has lost the last digits of so long a number. Save it as text or as integers."
             )
-        values, gaps = np.frombuffer(self._values, self.kind), np.frombuffer(self._gaps, bool)
+        values: NDArray[Any] = np.frombuffer(self._values, self.kind)
+        gaps = np.frombuffer(self._gaps, bool)
         self._values, self._gaps = bytearray(), bytearray()
         return values, gaps

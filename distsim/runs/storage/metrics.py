@@ -75,8 +75,8 @@ class Metrics:
 
 
 def _notes(column: pa.Array, values: list[Any]) -> dict[bytes, bytes] | None:
-    """That text only looks like JSON, or which rows of a column of floats were ints."""
-    if pa.types.is_string(column.type) and is_json(values):
+    """That text is not JSON, or which rows of a column of floats were ints."""
+    if pa.types.is_string(column.type):
         return _TEXT_MARK
     if pa.types.is_float64(column.type) and set(map(type, values)) != {float}:
         whole = bytes(isinstance(value, int | np.integer) for value in values)
