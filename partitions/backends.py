@@ -76,15 +76,18 @@ class Backend:
         workers, idle, spare = self.pool(), 0, count if or_fewer else 0
         for _ in range(count):
             workers.add()
-        while len(workers.numbers) < count:
+        ready: set[int | None] = set()
+        while len(ready) < count:
             try:
-                idle = 0 if workers.next_reply(1.0) else idle + 1
-            except WorkerLost:  # Ray may place an actor on a node before it knows of its death.
+                joined = workers.next_reply(1.0)
+                ready.update(joined[:1] if joined else ())
+                idle = 0 if joined else idle + 1
+            except WorkerLost as loss:  # Ray may choose a node before it knows of its death.
+                ready.discard(loss.worker)
                 if (spare := spare - 1) < 0:
                     raise
                 workers.add()
-            ready = len(workers.numbers)
-            if or_fewer and ready and (ready >= self.cpus() or idle >= _STRAGGLER_SECONDS):
+            if or_fewer and ready and (len(ready) >= self.cpus() or idle >= _STRAGGLER_SECONDS):
                 break
             if idle >= START_SECONDS and self.name == "ray":
                 raise Unavailable(
