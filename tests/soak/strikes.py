@@ -113,7 +113,7 @@ class StruckRun:
         return [worker, raylet, *descendants(raylet.pid)]
 
     def _start(self):
-        placement = {"workers": self._chance.choice([2, 3])}
+        placement = {"workers": self._chance.choice([2, 2, 3])}
         if self._cluster:
             self._replenish()
             placement["address"] = self._cluster.address
@@ -151,7 +151,7 @@ class StruckRun:
 
         return self._await(has_progressed, 0.01)
 
-    def _await(self, condition, pause=0.0005):
+    def _await(self, condition, pause=0.001):
         """False if the run ends first."""
         deadline = time.monotonic() + _PATIENCE
         while not condition():

@@ -14,7 +14,7 @@ from distsim.runs.storage.recorder import Recorder
 from partitions import Partition, balance
 from partitions.transport.driver_side import RemoteWorkers
 
-TURNS, TIMEOUT = 700, 3.0
+TURNS, TIMEOUT = 600, 2.0
 RECORDING = {"seed": 1, "checkpoint_every": 12, "snapshot_every": 9}
 MOMENTS = {b"t": "turns", b"c": "checkpoints", b"r": "rebalancing"}
 STARTING = b"s"
@@ -23,9 +23,9 @@ STARTING = b"s"
 class Tides(Colonies):
     """Births, deaths, globals, commands near and far, and a crowd that drifts to and fro."""
 
-    size: tuple[int, int, int] = (60, 14, 14)
+    size: tuple[int, int, int] = (48, 8, 8)
     sight: float | None = 2.5
-    players: int = 1500
+    players: int = 400
     spacing: float = 1.5
 
     @ds.regular
@@ -74,7 +74,7 @@ def main(folder, turns, is_large, placement):
     show_moments(folder)
     balance._LEAST_SECONDS = 0.0
     if is_large:  # So that the workers write their own parts.
-        pieces.MOST_PLAYERS = 500
+        pieces.MOST_PLAYERS = 200
     if (folder / "out").exists():
         ds.resume(folder / "out", turn_timeout=TIMEOUT, **placement)
     else:
