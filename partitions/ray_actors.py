@@ -19,6 +19,7 @@ class DistsimWorker:
     def serve(self, worker: int, driver: Address, key: bytes) -> None:
         host = ray.util.get_node_ip_address()
         Worker(worker, (host, 0), driver, key, f"{socket.gethostname()}, {host}").serve()
+        ray.actor.exit_actor()  # The order to end may have been lost along with the connection.
 
 
 def cluster_has(resource: str) -> float:

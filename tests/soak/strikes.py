@@ -71,7 +71,12 @@ class StruckRun:
             return True
         _send(victims, signal.SIGKILL if how == "killed" else signal.SIGSTOP)
         self.strikes[target, how, MOMENTS[moment]] += 1
-        self._aftermath(target, how, victims)
+        try:
+            self._aftermath(target, how, victims)
+        except AssertionError as error:
+            log = (self.folder / "log").read_text()[-2000:]
+            error.add_note(f"After a {target} was {how}. The workers were {self._workers}.\n{log}")
+            raise
         return True
 
     def finish(self):
