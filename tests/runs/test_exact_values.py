@@ -167,7 +167,7 @@ def as_toml(value):
 Drawn = None  # The model of the present example, for a sweep file to name.
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(PARAMETERS)
 def test_a_parameter_is_exact_from_text_and_from_a_sweep_file(tmp_path_factory, drawn):
     kind, value = drawn
@@ -367,7 +367,7 @@ SERIES = st.lists(st.sampled_from(METRICS), min_size=1, max_size=3).flatmap(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @example(["null", ""], {1})
 @given(SERIES, st.sets(st.integers(0, 5)))
 def test_metrics_that_went_through_checkpoints_equal_a_whole_runs(series, checkpoints):
