@@ -14,14 +14,14 @@ BARRIER_KERNELS = "distsim.engine.barrier"  # A run of one chunk need not wait f
 
 
 class Blueprint:
-    def __init__(self, model: Model, seed: int, compiled: bool) -> None:
-        self.plan, self.seed = Plan(model), seed
+    def __init__(self, model: Model, seed: int, compiled: bool, id_salt: int = 0) -> None:
+        self.plan, self.seed, self.id_salt = Plan(model), seed, id_salt
         self.bindings = Bindings(self.plan) if compiled else None
         self.reach = reach_of(self.plan.space)
         self.may_send = self.bindings is None or bool(self.bindings.kinds)
 
     def __call__(self, index: int) -> Chunk:
-        return Chunk(index, self.plan, self.seed, self.bindings)
+        return Chunk(index, self.plan, self.seed, self.id_salt, self.bindings)
 
     def compile(self, with_barriers: bool) -> None:
         """Load or make the machine code now, so that no turn has to."""
@@ -31,10 +31,10 @@ class Blueprint:
 
     def __reduce__(self) -> tuple[Any, ...]:
         shipped = self.plan.code.ship(self.plan.model)
-        return _unship, (shipped, self.seed, self.bindings is not None)
+        return _unship, (shipped, self.seed, self.bindings is not None, self.id_salt)
 
 
-def _unship(model: bytes, seed: int, compiled: bool) -> Blueprint:
-    blueprint = Blueprint(pickle.loads(model), seed, compiled)
+def _unship(model: bytes, seed: int, compiled: bool, id_salt: int) -> Blueprint:
+    blueprint = Blueprint(pickle.loads(model), seed, compiled, id_salt)
     blueprint.compile(with_barriers=True)
     return blueprint

@@ -29,11 +29,14 @@ class Chunk:
     An error's `precedence` is its place in the order that one chunk of everything would work in.
     """
 
-    def __init__(self, index: int, plan: Plan, seed: int, bindings: Bindings | None) -> None:
+    def __init__(
+        self, index: int, plan: Plan, seed: int, id_salt: int, bindings: Bindings | None
+    ) -> None:
         self.index, self.plan = index, plan
         self.history = history = History(plan.space, plan.schema)
         self.queue = CommandQueue(seed, bindings.content_words if bindings else 0)
         self._cursor = cursor = Cursor(plan, seed, history, self.queue)
+        cursor.id_salt = id_salt
         self._tally = tally = Tally(plan, history)
         self._program = (
             Compiled(plan, cursor, tally, bindings)

@@ -228,7 +228,8 @@ def _members(cls: type) -> dict[str, Any]:
             members[name] = list(member.items())
         elif name.startswith("__") or (name[0] == name[-1] == "_" and issubclass(cls, enum.Enum)):
             is_generated = not code or "__create_fn__" in code.co_qualname
-            if not is_generated and member.__module__ not in sys.stdlib_module_names:
+            home = getattr(member, "__module__", None) or "collections"  # A NamedTuple's `__new__`.
+            if not is_generated and home not in sys.stdlib_module_names:
                 members[name] = member
         else:
             members[name] = member

@@ -75,6 +75,31 @@ ds.run(Diary(), {STORED_TURNS}, seed={SEED}, out="notebook", checkpoint_every=20
 sweep("notebook-sweep", 1)
 print(ds.run(Diary(), {TURNS}, seed={SEED}).digest)
 """
+SWEEP_FILE = """model = "weights.py"
+turns = 0
+seeds = 1
+set = { days = [3, 2] }
+vary = { weights = [[1, 2.5], [2, 4]] }
+"""
+_WEIGHTS = """import numpy as np
+
+import distsim as ds
+
+
+class Weights(ds.Model):
+    days: set = set()
+    weights: np.ndarray = np.zeros(2)
+
+    def report(self, totals):
+        return {"total": float(sum(self.days) + sum(self.weights))}
+"""
+
+
+def sweep_from_a_file(folder):
+    folder.mkdir()
+    (folder / "weights.py").write_text(_WEIGHTS)
+    (folder / "scan.toml").write_text(SWEEP_FILE)
+    ds.sweep(folder / "scan.toml", folder / "out", backend="inline")
 
 
 def outcome(result):
@@ -103,6 +128,7 @@ def record(folder):
         results[name] = outcome(ds.run(model, TURNS, seed=SEED))
         results[f"{name} as it comes"] = outcome(ds.run(type(model), TURNS, seed=SEED))
     results["sweep"] = half_a_sweep(Path("sweep"))
+    sweep_from_a_file(Path("from-file"))
     results["notebook"] = subprocess.check_output([sys.executable, "-c", _RECORD_CELL]).decode()
     with ds.Simulation(Twins(), seed=SEED) as simulation:
         simulation.send(0, 1, ds.Command())
@@ -111,7 +137,7 @@ def record(folder):
     for name, content in (("results", results), ("surface", surface())):
         lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in content.items())
         Path(f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    for lock in Path().glob("*/.lock"):
+    for lock in Path().rglob(".lock"):
         lock.unlink()
 
 

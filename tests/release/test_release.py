@@ -11,7 +11,7 @@ import pytest
 import distsim as ds
 from distsim.models import Flocking
 
-from .record import CELL, MODELS, SEED, STORED_TURNS, SWEEP, TURNS, outcome
+from .record import CELL, MODELS, SEED, STORED_TURNS, SWEEP, SWEEP_FILE, TURNS, outcome
 from .surface import surface
 
 RELEASE = Path(__file__).parent / "da4856f"
@@ -109,3 +109,13 @@ def test_objects_that_a_user_pickled_still_load():
     assert (type(result), len(result.players), result.turns) == (ds.Result, 2, 0)
     assert (intervention.sender, intervention.target) == (0, 1)
     assert report.passed and report.findings[0].name == "state"
+
+
+def test_a_sweep_file_whose_lists_are_now_converted_goes_on(stored):
+    folder = stored("from-file")
+    parts = {part: part.stat().st_ino for part in folder.glob("out/parts/*")}
+    (folder / "scan.toml").write_text(SWEEP_FILE.replace("seeds = 1", "seeds = 2"))
+    result = ds.sweep(folder / "scan.toml", folder / "out", backend="inline")
+    assert result.metrics["total"].to_pylist() == [8.5, 8.5, 11, 11]
+    assert {part: part.stat().st_ino for part in parts} == parts
+    assert len(list(folder.glob("out/parts/*"))) == 4

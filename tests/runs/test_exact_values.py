@@ -401,3 +401,20 @@ def test_a_resumed_run_has_a_whole_runs_metrics_and_pandas_has_their_digits(tmp_
     resumed = ds.resume(tmp_path, 4)
     assert resumed.metrics.equals(ds.run(Fickle(), 4, seed=0).metrics)
     assert int(resumed.to_pandas()["id"][1]) == BIG
+
+
+def test_children_of_kept_ids_do_not_take_the_ids_of_an_earlier_runs_children(tmp_path):
+    class Budding(ds.Model):
+        def setup(self, world):
+            world.add(position=(1, 1, 1))
+
+        @ds.regular
+        def bud(self, me, turn):
+            if me.id == 0:
+                turn.spawn()
+
+    options = {"players": ds.run(Budding(), 3).players, "keep_ids": True, "seed": 1}
+    whole = ds.run(Budding(), 3, **options)
+    assert len(set(whole.players["id"].to_pylist())) == len(whole.players) == 7
+    ds.run(Budding(), 1, out=tmp_path, checkpoint_every=1, **options)
+    assert ds.resume(tmp_path, 3, workers=2).digest == whole.digest

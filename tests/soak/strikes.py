@@ -82,7 +82,8 @@ class StruckRun:
     def finish(self):
         while self._await_progress():
             pass
-        assert self._driver.returncode == 0, (self.folder / "log").read_text()
+        log = (self.folder / "log").read_text()[-2000:]
+        assert self._driver.returncode == 0, f"status {self._driver.returncode}:\n{log}"
 
     def close(self):
         if self._driver.poll() is None:

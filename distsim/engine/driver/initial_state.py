@@ -18,6 +18,7 @@ from distsim.errors import InputError, blame
 from distsim.interface.fields import coerce
 from distsim.interface.world import World
 from distsim.native import Struct, kernel
+from distsim.objects.syntax import short_hash
 from distsim.spacetime.space import Space
 from partitions import Partition
 
@@ -114,6 +115,17 @@ class StartingPlayers:
             return place if self._file.write(content) == len(content) else batch
         except OSError:  # No room on disk, so memory must do.
             return batch
+
+
+def id_salt(table: dict[str, Any] | None) -> int:
+    """Goes into children's ids (rule 12) if the starting ids may be another run's children's.
+
+    Otherwise the same parent would give the same id again, as turns count from 0 once more.
+    """
+    ids = (table or {}).get("id")
+    if ids is None or ids.max(initial=0) < 2**32:
+        return 0
+    return int(short_hash(ids.astype("<i8").tobytes())[:13], 16) + 1
 
 
 def set_up(

@@ -32,6 +32,7 @@ class Cursor(Struct):
     random: Random
     globals: Ints
     seed: int
+    id_salt: int
     history: History
     z_order: ZOrder
     finder: ViewFinder
@@ -113,7 +114,7 @@ class Cursor(Struct):
         parent, child = self.me, self.newborns[min(self.births, self.newborn_room)]
         ordinal = self.births - self.births_before
         self.births += 1
-        child.id = mix(mix(mix(0, parent.id), self.time), ordinal) & LOW_63_BITS
+        child.id = mix(mix(mix(self.id_salt, parent.id), self.time), ordinal) & LOW_63_BITS
         child.position, child.group, child.time = parent.position, parent.group, self.time
         child.alive, child.proper_time, child._clock = True, 0.0, 0.0
         return child

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from distsim.engine.blueprint import Blueprint
+from distsim.engine.driver.initial_state import id_salt
 from distsim.engine.execution.interpreted import box
 from distsim.engine.plan import Plan
 from distsim.errors import ModelError, RunError, require_whole
@@ -86,13 +87,13 @@ def check(
     """
     model, turns = require_model(model), require_whole("turns", turns, 1)
     require_known(table_options, TableOptions, model)
-    plain = Blueprint(model, require_whole("seed", seed, 0), compiled=False)
-    own = Blueprint(model, seed, compiled=True) if model.compiled else plain
-    warn_of_mistakes(plain.plan, model.compiled)
     given = starting_table(
         model, cast(TableOptions, table_options | {"players": players, "place": place})
     )
     table = given.columns if given else None
+    plain = Blueprint(model, require_whole("seed", seed, 0), False, id_salt(table))
+    own = Blueprint(model, seed, True, plain.id_salt) if model.compiled else plain
+    warn_of_mistakes(plain.plan, model.compiled)
     most = _PLAYERS if max_players is None else require_whole("max_players", max_players, 1)
     start, everyone = small_start(plain, table, most)
     own.compile(with_barriers=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from distsim.engine.blueprint import Blueprint
+from distsim.engine.driver.initial_state import id_salt
 from distsim.engine.plan import Plan
 from distsim.errors import InputError, require_whole
 from distsim.inputs.table_options import starting_table
@@ -41,8 +42,8 @@ def run(
     """Run a model for `turns` turns, or until its `stop` says so.
 
     Options: `seed`, `compiled`; `workers`, `backend`, `address`, `chunks`, `turn_timeout`;
-    `players`, `place`, `keep_ids`, `replay`; `out`, `overwrite`, `checkpoint_every`,
-    `snapshot_every`, `snapshot_fields`.
+    `players`, `place`, `columns`, `keep_ids`, `replay`; `out`, `overwrite`,
+    `checkpoint_every`, `snapshot_every`, `snapshot_fields`.
 
     Raises InputError for bad input, ModelError if the model fails, and RunError if the machinery
     does. With `out`, Ctrl-C or SIGTERM writes a checkpoint and then raises KeyboardInterrupt.
@@ -58,11 +59,12 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
     folder = _checked_folder(options)
     compiled = options.get("compiled")
     compiled = bool(model.compiled if compiled is None else compiled)
-    blueprint = Blueprint(model, choose_seed(options.get("seed")), compiled)
-    warn_of_mistakes(blueprint.plan, compiled)
-    columns = snapshot_columns(blueprint.plan, options.get("snapshot_fields"))
+    seed = choose_seed(options.get("seed"))
     table = starting_table(model, options)
     players = table.columns if table else None
+    blueprint = Blueprint(model, seed, compiled, id_salt(players))
+    warn_of_mistakes(blueprint.plan, compiled)
+    columns = snapshot_columns(blueprint.plan, options.get("snapshot_fields"))
     replay = options.get("replay") or ()
     if isinstance(replay, str | os.PathLike):
         replay = read_interventions(resolved(replay), blueprint.plan)
@@ -121,6 +123,7 @@ def _manifest(
         model=describe_model(type(blueprint.plan.model), folder),
         parameters=plain(parameters_of(blueprint.plan.model)),
         seed=blueprint.seed,
+        id_salt=blueprint.id_salt,
         turns=turns,
         compiled=blueprint.bindings is not None,
         checkpoint_every=plain(options.get("checkpoint_every")),

@@ -76,7 +76,9 @@ def _resumed_runner(
         manifest: dict[str, Any] = files.read_manifest(folder) | changes | {"format": files.FORMAT}
         try:
             model, manifest["model"] = restore_model(folder, manifest["model"], force)
-            blueprint = Blueprint(model, manifest["seed"], manifest["compiled"])
+            blueprint = Blueprint(
+                model, manifest["seed"], manifest["compiled"], manifest.get("id_salt", 0)
+            )
             replay = [Intervention(*row) for row in read_interventions(folder, blueprint.plan)]
         except (OSError, pickle.UnpicklingError, EOFError) as error:
             raise InputError(f"{folder / 'restart'} is damaged or incomplete: {error}") from None

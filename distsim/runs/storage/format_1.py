@@ -49,6 +49,20 @@ def point_key(model: type, values: Mapping[str, Any]) -> str:
     return _hash(checksum(stable))[:16]
 
 
+def was_written_as(value: Any, stored: Any) -> bool:
+    """Whether the manifest shows this very value. Arrays, sets and tuples were kept as lists."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if isinstance(value, set | frozenset) and isinstance(stored, list):
+        return all(isinstance(item, int | float | str) for item in stored) and value == set(stored)
+    if isinstance(value, list | tuple) and isinstance(stored, list):
+        return len(value) == len(stored) and all(map(was_written_as, value, stored))
+    if type(value) is dict and isinstance(stored, dict):
+        return list(value) == list(stored) and was_written_as([*value.values()], [*stored.values()])
+    is_plain = value is None or type(value) in (bool, int, float, str)
+    return is_plain and (value == stored or (value in (np.inf, -np.inf) and str(value) == stored))
+
+
 def _hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:32]
 

@@ -56,11 +56,10 @@ def continue_manifest(
 ) -> None:
     """Take over the stored sweep's keys. Raises InputError if it is not a part of this one."""
     stored = {point.get("fingerprint", point["key"]): point["key"] for point in before["points"]}
-    declared = {name: field.default for name, field in spec.model._fields.items()} | spec.fixed
     for entry in manifest["points"]:
         known_as = entry["fingerprint"]
         if before["format"] == 1:
-            known_as = format_1.point_key(spec.model, declared | points[known_as])
+            known_as = _key_in_format_1(before, spec, points[known_as], stored)
         entry["key"] = stored.pop(known_as, entry["key"])
     changes = identity.changes(before["model"], spec.model)
     differences = {
@@ -75,6 +74,18 @@ def continue_manifest(
             " for anything else choose another folder, or use --overwrite (overwrite=True)"
         )
     manifest["model"]["state"] = before["model"].get("state", [])
+
+
+def _key_in_format_1(
+    before: dict[str, Any], spec: SweepSpec, point: dict[str, Any], keys: dict[str, str]
+) -> str:
+    """A sweep file's values were not converted then, so the same file may now hash otherwise."""
+    declared = {name: field.default for name, field in spec.model._fields.items()}
+    key = format_1.point_key(spec.model, declared | spec.fixed | point)
+    if key in keys or not format_1.was_written_as(spec.fixed, before["set"]):
+        return key
+    alike = (p["key"] for p in before["points"] if format_1.was_written_as(point, p["values"]))
+    return next(alike, key)
 
 
 def _defaults(spec: SweepSpec) -> dict[str, Any]:
