@@ -52,16 +52,16 @@ def two_workers() -> None:
     headers = ("one worker", "two processes", "faster", "two Ray actors", "faster")
     table("case", "turns", *headers, "two runs at once")
     with multiprocessing.get_context("spawn").Pool(2) as pool, ray_session():
-        for name, model, turns, warm_up in (
-            ("216,000 players, 60³", flock(216_000, 60), 20, 2),
-            ("100,000 players, 126³", flock(100_000, 126), 30, 2),
-            ("90% start in a corner", flock(100_000, 100, Cornered), 30, 2),
-            ("90% move to a corner", flock(200_000, 120, Corner), 20, 10),
+        for name, model, turns, warm_up, repeats in (
+            ("216,000 players, 60³", flock(216_000, 60), 20, 2, 5),
+            ("100,000 players, 126³", flock(100_000, 126), 30, 2, 3),
+            ("90% start in a corner", flock(100_000, 100, Cornered), 20, 2, 3),
+            ("90% move to a corner", flock(100_000, 95, Corner), 20, 15, 3),
         ):
             run = partial(distsim_turn, model, turns, warm_up)
             on_two = (partial(run, workers=2, backend=backend) for backend in ("process", "ray"))
             beside = partial(_beside_another, pool, model, turns, warm_up)
-            one, processes, ray, both = medians(run, *on_two, beside)
+            one, processes, ray, both = medians(run, *on_two, beside, repeats=repeats)
             cells = (ms(processes), f"{one / processes:.2f}", ms(ray), f"{one / ray:.2f}")
             row(name, turns, ms(one), *cells, f"{2 * one / both:.2f}")
 
