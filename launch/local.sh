@@ -9,5 +9,7 @@ if [ $# -eq 0 ]; then
 fi
 python=$(dirname "$0")/../.venv/bin/python
 [ -x "$python" ] || python=python3
-cores=$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
-exec "${PYTHON:-$python}" -m distsim run --workers "$cores" --checkpoint-every 1000 "$@"
+python=${PYTHON:-$python}
+# Not nproc, which obeys OMP_NUM_THREADS and overlooks a container's quota.
+cores=$("$python" -c 'from partitions.limits import cpus; print(cpus())')
+exec "$python" -m distsim run --workers "$cores" --checkpoint-every 1000 "$@"
