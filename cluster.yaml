@@ -1,5 +1,5 @@
 # A Ray cluster on your own machines. Replace each YOUR_..., then: python launch/cluster.py up
-# Every machine needs Linux, SSH access with the key below, rsync, and python3 (3.11 or later, the
+# Every machine needs Linux, SSH access without a prompt, rsync, and python3 (3.11 or later, the
 # same version everywhere) with its venv module. See docs/clusters.md.
 cluster_name: distsim
 
@@ -10,7 +10,7 @@ provider:
 
 auth:
   ssh_user: YOUR_USER_NAME
-  ssh_private_key: ~/.ssh/id_ed25519  # The launcher copies it to the head, to reach the workers.
+  ssh_private_key: ~/.ssh/id_ed25519  # It stays here. Leave this out to use your SSH agent alone.
 
 auth_mode: token
 
@@ -23,15 +23,12 @@ rsync_filter: [.gitignore]
 setup_commands:
   - python3 -m venv ~/distsim-venv
   - ~/distsim-venv/bin/pip install "ray[default]==2.61.0" ~/distsim-source
-  - grep -q distsim-venv ~/.bashrc || echo 'export PATH=~/distsim-venv/bin:$PATH' >> ~/.bashrc
 
-# `ray stop` ends all your Ray processes on a machine, distsim's or not.
+# Add any flags of `ray start`, such as --num-cpus=4 to leave the other cores alone.
 head_start_ray_commands:
-  - ~/distsim-venv/bin/ray stop
   - >-
     ~/distsim-venv/bin/ray start --head --port=6379 --include-dashboard=false
     --disable-usage-stats --autoscaling-config=~/ray_bootstrap_config.yaml
 
 worker_start_ray_commands:
-  - ~/distsim-venv/bin/ray stop
   - ~/distsim-venv/bin/ray start --address=$RAY_HEAD_IP:6379 --disable-usage-stats

@@ -1,6 +1,7 @@
 """The scripts in launch/, and the cluster files."""
 
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -12,10 +13,9 @@ import yaml
 
 import distsim as ds
 from distsim.inputs.model_spec import find_model
+from partitions import limits
+from tests.launch.user import RAY_START, ROOT, SCRIPT, filled_in
 from tests.support.processes import started, wait_until
-
-ROOT = Path(__file__).parents[2]
-SCRIPT = ROOT / "launch" / "cluster.py"
 
 
 @pytest.mark.parametrize("name", ["cluster.yaml", "cluster-aws.yaml"])
@@ -34,12 +34,43 @@ def test_a_cluster_file_is_valid_pinned_and_closed(name):
 
 
 def test_a_dry_run_prints_the_commands_and_placeholders_stop_a_real_one(python):
-    assert f"ray up {ROOT / 'cluster.yaml'} --yes" in python(SCRIPT, "--dry-run", "up").stdout
-    assert "ray down" in python(SCRIPT, "--dry-run", "down").stdout
+    up, down = (python(SCRIPT, "--dry-run", verb).stdout for verb in ("up", "down"))
+    assert up.count("pip install") == 3 and "YOUR_WORKER_IP_2" in down
+    assert not re.search("ray (stop|up|down)", up + down)
+    cloud = (SCRIPT, "--config", file := ROOT / "cluster-aws.yaml", "--dry-run")
+    assert f"ray up {file} --yes" in python(*cloud, "up").stdout
+    assert "ray down" in python(*cloud, "down").stdout
     submitted = python(SCRIPT, "--dry-run", "submit", "job", "run", "flocking").stdout
     assert "YOUR_HEAD_IP" in submitted and "-m distsim run flocking --out results" in submitted
     assert "replace YOUR_HEAD_IP" in python(SCRIPT, "status", status=2).stderr
     assert "only letters" in python(SCRIPT, "--dry-run", "fetch", "a;b", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "complaint"),
+    [
+        ("[b]", "b", "worker_ips in .* must be a list"),
+        ("[b]", "[-oProxyCommand=x]", "entry 1 of worker_ips .* must be one word"),
+        ("  head_ip: a", "", "lacks 'head_ip'"),
+        ("name: distsim", "name: a/b", "cluster_name in .* may have only"),
+        ("source: .", "source: nowhere", "file_mounts names nowhere"),
+        ("ray start --address", "true", "worker_start_ray_commands .* has no `ray start`"),
+        ("auth_mode: token", "docker: {image: x}", "does not start containers"),
+    ],
+)
+def test_a_bad_cluster_file_is_refused_with_its_fault(old, new, complaint, write, python):
+    file = write("bad.yaml", filled_in("a", "b").replace(old, new))
+    assert re.search(
+        complaint, python(SCRIPT, "--config", file, "--dry-run", "up", status=2).stderr
+    )
+
+
+def test_the_local_script_takes_every_core_whatever_omp_num_threads_says(write):
+    spy = write("spy", f'#!/bin/sh\n[ "$1" = -m ] && echo "$@" || exec "{sys.executable}" "$@"\n')
+    spy.chmod(0o755)
+    environment = os.environ | {"PYTHON": str(spy), "OMP_NUM_THREADS": "1"}
+    command = subprocess.check_output([ROOT / "launch" / "local.sh", "twins"], env=environment)
+    assert f"run --workers {limits.cpus()} ".encode() in command
 
 
 def test_the_local_script_runs_with_checkpoints(tmp_path):
@@ -64,7 +95,7 @@ MODEL = """
 
 
 @pytest.mark.slow
-def test_submit_and_fetch_against_a_real_head_and_worker(
+def test_submit_and_fetch_work_on_a_ray_that_up_did_not_start(
     offline, tmp_path, tmp_path_factory, write, python
 ):
     home = tmp_path_factory.mktemp("head")
@@ -104,14 +135,7 @@ def test_submit_and_fetch_against_a_real_head_and_worker(
         cluster("fetch", job)
         return ds.load(tmp_path / "runs" / job / "results")
 
-    start = (
-        "-m",
-        "ray.scripts.scripts",
-        "start",
-        "--block",
-        "--num-cpus=1",
-        "--disable-usage-stats",
-    )
+    start = (*RAY_START, "--num-cpus=1")
     head = (
         *start,
         "--head",
