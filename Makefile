@@ -13,6 +13,7 @@ test: .venv/installed-test
 	$(OFFLINE) $(BIN)/python -m pytest -n 2 -m "not slow"
 
 test-all: .venv/installed-test
+	.ci/wheels
 	$(OFFLINE) $(BIN)/python -m pytest -n 2
 
 lint: .venv/installed-lint

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import driver, scale, speed, traffic
+from benchmarks import driver, network, scale, speed, traffic
 
 USUAL = (
     speed.one_worker,
@@ -14,7 +14,7 @@ USUAL = (
     scale.growth,
     traffic.traffic,
 )
-TABLES = {table.__name__: table for table in (*USUAL, scale.ten_million)}
+TABLES = {table.__name__: table for table in (*USUAL, scale.ten_million, network.two_hosts)}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - TABLES.keys():

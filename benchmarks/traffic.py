@@ -18,7 +18,7 @@ from partitions import Job
 from partitions.transport.links import encode
 from partitions.workers import InlineWorkers
 
-EDGE, WARM_UP, TURNS = 24, 8, 4
+EDGE = 24
 DRIVER = -1
 
 
@@ -53,14 +53,20 @@ class CountingWorkers(InlineWorkers):
 
 
 def count_traffic(
-    kind: type[ds.Model], across: int, density: float, edge: int = EDGE, **parameters: Any
+    kind: type[ds.Model],
+    across: int,
+    density: float,
+    edge: int = EDGE,
+    warm_up: int = 8,
+    turns: int = 4,
+    **parameters: Any,
 ) -> dict[str, float]:
     """A turn's counts for a grid of `across` cubed chunks, one on each worker."""
     players, size = round(density * (across * edge) ** 3), (across * edge,) * 3
     blueprint = Blueprint(kind(size=size, **{"players": players} | parameters), 1, compiled=True)
     with closing(CountingWorkers(across**3)) as workers:
         universe = Universe(blueprint, *set_up(blueprint.plan, 1), workers, (across,) * 3)
-        for goal in (WARM_UP, WARM_UP + TURNS):
+        for goal in (warm_up, warm_up + turns):
             workers.messages.clear()
             workers.bytes.clear()
             while universe.time < goal:
@@ -70,11 +76,11 @@ def count_traffic(
     del workers.messages[DRIVER], workers.bytes[DRIVER]
     return {
         "players": players,
-        "most messages": max(workers.messages.values()) / TURNS,
-        "most bytes": max(workers.bytes.values()) / TURNS,
-        "mean bytes": workers.bytes.total() / across**3 / TURNS,
-        "driver messages": driver[0] / TURNS,
-        "driver bytes": driver[1] / TURNS,
+        "most messages": max(workers.messages.values()) / turns,
+        "most bytes": max(workers.bytes.values()) / turns,
+        "mean bytes": workers.bytes.total() / across**3 / turns,
+        "driver messages": driver[0] / turns,
+        "driver bytes": driver[1] / turns,
     }
 
 
@@ -90,6 +96,9 @@ def traffic() -> None:
         row(across**3, *_cells(count_traffic(Flocking, across, density)))
     table("chunks", "players, each sending to anyone", *headers, "bytes a command")
     for across in (2, 4, 8):
-        quiet, loud = (count_traffic(Chatter, across, 0.2, to=to) for to in ("nobody", "anyone"))
+        quiet, loud = (
+            count_traffic(Chatter, across, 0.2, warm_up=1, turns=1, to=to)
+            for to in ("nobody", "anyone")
+        )
         each = (loud["mean bytes"] - quiet["mean bytes"]) * across**3 / loud["players"]
         row(across**3, *_cells(loud), f"{each:.0f}")
