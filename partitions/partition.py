@@ -12,6 +12,7 @@ from partitions.layout import Layout
 from partitions.workers import Job, Workers, succeeded
 
 MOST_AHEAD = 64
+_LONGEST_NAP = 0.03
 
 
 class Partition:
@@ -71,7 +72,12 @@ class Partition:
 
     def results(self, is_timed: bool = True) -> list[Any]:
         """The chunks' results of the oldest step ahead. Raises their error, or WorkerLost."""
-        replies: list[Reply] = self._gather(is_timed)
+        if self.ahead > 2 and self._timed:  # Then no worker is waiting for the driver.
+            self.workers.nap = min(self._seconds[2] / self._timed / 2, _LONGEST_NAP)
+        try:
+            replies: list[Reply] = self._gather(is_timed)
+        finally:
+            self.workers.nap = 0.0
         self.ahead, self._taken = self.ahead - 1, self._taken + 1
         if is_timed:
             self._time(replies)

@@ -91,6 +91,7 @@ class Workers(ABC):
     """Numbered workers, each of which runs its jobs in order."""
 
     numbers: list[int]  # Of those that are ready for jobs.
+    nap = 0.0  # Seconds that replies may wait. Taking many at once costs less than waking for each.
 
     @abstractmethod
     def add(self) -> int:

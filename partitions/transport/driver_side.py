@@ -108,7 +108,9 @@ class RemoteWorkers(Workers):
             if self._clock >= deadline:
                 return None
             began = time.monotonic()
-            self._messages += self._switchboard.poll(_TICK)
+            self._messages += self._switchboard.poll(0 if self.nap else _TICK)
+            if self.nap and not self._messages:
+                time.sleep(self.nap)
             self._clock += min(time.monotonic() - began, 2 * _TICK)
             if self._clock - self._checked >= _TICK:
                 self._checked = self._clock

@@ -14,12 +14,23 @@ from numpy.typing import NDArray
 from distsim.engine.state.history import BOX, History, extend_trail
 from distsim.engine.state.records import Batch, Records
 from distsim.engine.state.roster import free_unheld, list_owned
-from distsim.native import Flags, Floats, Ints, Singles, Struct, copy_words, inline, kernel
+from distsim.native import (
+    Flags,
+    Floats,
+    Ints,
+    Singles,
+    Struct,
+    copy_words,
+    inline,
+    kernel,
+    prefetch,
+)
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
 from partitions import Neighbourhood
 
 _NONE, _NEWEST, _WHOLE = -1, 0, 1
+_AHEAD = 8  # How many players ahead memory is fetched.
 
 
 class Share(NamedTuple):
@@ -143,6 +154,12 @@ def _is_inner(halo: Halo, row: int) -> bool:
     return is_inner
 
 
+@inline
+def _prefetch_newest(history: History, row: int) -> None:
+    prefetch(history.record(row, 0), 0)
+    prefetch(history.record(row, 0), history.width - 1)
+
+
 @kernel
 def _find_border(halo: Halo) -> int:
     """List the border, disown those who have left, and count the records to send."""
@@ -151,17 +168,20 @@ def _find_border(halo: Halo) -> int:
         halo.is_stale[row] = roster.held[row] > roster.mine[row]
     for i in range(2 * halo.neighbours):
         counts[i] = 0
-    halo.border_count = total = 0
+    border, count, total = halo.border, 0, 0
     for i in range(roster.owned_count):
-        row = roster.owned[i]
-        if not _is_inner(halo, row):
-            halo.border[halo.border_count] = row
-            halo.border_count += 1
-            roster.mine[row] = _holds(halo, history.record(row, 0).position)
-            for neighbour in range(halo.neighbours):
-                due = _due(halo, neighbour, row)
-                if due != _NONE:
-                    counts[2 * neighbour + due] += history.depth if due == _WHOLE else 1
+        border[count] = row = roster.owned[i]
+        count += not _is_inner(halo, row)
+    halo.border_count = count
+    for i in range(count):
+        row, soon = border[i], border[min(i + _AHEAD, count - 1)]
+        prefetch(history.record(soon, 0), 0)
+        prefetch(history.boxes_before, soon * BOX)
+        roster.mine[row] = _holds(halo, history.record(row, 0).position)
+        for neighbour in range(halo.neighbours):
+            due = _due(halo, neighbour, row)
+            if due != _NONE:
+                counts[2 * neighbour + due] += history.depth if due == _WHOLE else 1
     for i in range(2 * halo.neighbours):
         halo.places[i], total = total, total + counts[i]
     return total
@@ -171,7 +191,8 @@ def _find_border(halo: Halo) -> int:
 def _copy_out(halo: Halo) -> None:
     history = halo.history
     for i in range(halo.border_count):
-        row = halo.border[i]
+        row, soon = halo.border[i], halo.border[min(i + _AHEAD, halo.border_count - 1)]
+        _prefetch_newest(history, soon)
         for neighbour in range(halo.neighbours):
             due = _due(halo, neighbour, row)
             for lag in range(0 if due == _NONE else history.depth if due == _WHOLE else 1):
@@ -184,15 +205,21 @@ def _copy_out(halo: Halo) -> None:
 @kernel
 def _renew(halo: Halo, count: int) -> bool:
     """Store the first `count` records as their players' newest. False if one is not held."""
-    history = halo.history
+    history, rows = halo.history, halo.indices
     for i in range(count):
-        record = halo.records[i]
-        row = history.roster.row_of(record.id)
-        if row < 0:
+        rows[i] = history.roster.row_of(halo.records[i].id)
+        if rows[i] < 0:
             return False
+    for i in range(count):
+        row, soon = rows[i], rows[min(i + _AHEAD, count - 1)]
+        _prefetch_newest(history, soon)
+        prefetch(history.trails, soon * 3 * history.depth)
+        prefetch(history.trails, (soon + 1) * 3 * history.depth - 1)
+        prefetch(history.boxes, soon * BOX)
+        prefetch(history.boxes_before, soon * BOX)
         halo.is_stale[row], halo.indices[i] = False, history.index(row, 0)
-        copy_words(history.record(row, 0), record, history.width)
-        extend_trail(history, row, record)
+        copy_words(history.record(row, 0), halo.records[i], history.width)
+        extend_trail(history, row, halo.records[i])
     return True
 
 
