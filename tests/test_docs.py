@@ -18,6 +18,7 @@ def blocks(page):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
 def test_the_code_of_a_page_runs_in_order(page, write, python, cli):
     """A block whose first line names a file is saved as that file."""

@@ -72,6 +72,7 @@ def test_playing_and_clicking_a_player_shows_the_engines_view(browser, tmp_path)
         assert shown(page) == expected(view, 8) != []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [

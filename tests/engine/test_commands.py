@@ -5,6 +5,7 @@ import math
 import pytest
 
 import distsim as ds
+from distsim.engine import contents
 
 LAYOUTS = [{}, {"chunks": (12, 1, 1)}, {"chunks": (5, 1, 1)}, {"chunks": (4, 1, 1), "workers": 2}]
 
@@ -90,7 +91,7 @@ def test_a_migrant_that_skips_chunks_has_one_owner_and_keeps_its_state():
         for turn in range(1, 15):
             simulation.step()
             x = (0.25 + 2.5 * turn) % 12
-            owners = simulation._runner.universe.partition.call("has_player", 0)
+            owners = simulation._runner.universe.partition.call(contents.has_player, 0)
             assert owners == [chunk == int(x) for chunk in range(12)]
             (migrant,) = simulation.players().to_pylist()
             assert (migrant["position"][0], migrant["value"]) == (x, 17)
@@ -121,8 +122,7 @@ def test_a_chunk_empties_and_refills():
         occupied = ""
         for _ in range(26):
             simulation.step()
-            words, _ = simulation._runner.universe.partition.call("players")[0]
-            occupied += str(words.shape[1])
+            occupied += str(len(simulation._runner.universe.players(chunks=[0])))
         assert occupied.startswith("2") and "00000" in occupied and occupied.endswith("2")
         assert simulation.result().digest == everywhere(model, 26).digest
 

@@ -156,6 +156,7 @@ MODEL = """
     """
 
 
+@pytest.mark.slow
 def test_editing_a_model_or_its_helper_never_runs_stale_code(write, cli):
     def run(bonus, inner):
         write("helpers.py", f"def inner():\n    return {inner}\ndef outer():\n    return inner()")

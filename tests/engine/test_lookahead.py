@@ -145,9 +145,10 @@ def test_ctrl_c_cancels_the_turns_that_were_ordered_ahead(tmp_path):
     assert 101 <= int(checkpoint.stem[5:]) == ds.load(tmp_path).turns <= 105
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("how", "state"),
-    [("freeze", "is silent"), pytest.param("spin", "is still running", marks=pytest.mark.slow)],
+    [("freeze", "is silent"), ("spin", "is still running")],
 )
 def test_a_stuck_worker_is_named_and_with_a_timeout_replaced(
     how, state, tmp_path, caplog, monkeypatch

@@ -130,6 +130,7 @@ def test_a_model_and_a_lambda_from_a_script_run_on_two_workers(write, python):
     assert python(write("script.py", script)).stdout == "True 3\n"
 
 
+@pytest.mark.slow
 def test_a_compiled_model_with_no_source_file_runs_on_two_workers(python):
     """As in a notebook."""
     cell = """if True:
@@ -148,6 +149,7 @@ def test_a_compiled_model_with_no_source_file_runs_on_two_workers(python):
     assert python("-c", cell).stdout == "[4, 4]\n"
 
 
+@pytest.mark.slow
 def test_fifty_runs_leave_no_process_or_model_alive():
     before, models = descendants(), weakref.WeakSet()
     for run in range(50):

@@ -19,7 +19,8 @@ from tests.support.faults import assert_same_run
 from tests.support.processes import assert_all_end, descendants, started, wait_until
 
 
-@pytest.mark.parametrize("backend", ["process", pytest.param("ray", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("backend", ["process", "ray"])
 def test_sigterm_to_every_process_checkpoints_and_stops(backend, tmp_path):
     run = ("run", "flocking", "--seed", 1, "--turns", 10**7, "--out", "out", "--workers", 2)
     with started("-m", "distsim", *run, "--backend", backend, cwd=tmp_path) as process:

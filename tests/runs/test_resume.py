@@ -62,6 +62,7 @@ MODEL = """
     """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edited", ["walk.py", "helper.py"])
 def test_changed_source_is_refused_unless_the_user_insists(edited, write, cli, tmp_path):
     write("walk.py", MODEL)
@@ -111,6 +112,7 @@ def test_a_run_recovers_from_a_killed_worker(every, origin, tmp_path, caplog):
     assert result.snapshots.equals(expected.snapshots)
 
 
+@pytest.mark.slow
 def test_a_run_gives_up_on_workers_that_keep_dying(tmp_path):
     for fuse in range(9):
         (tmp_path / f"{fuse}.fuse").touch()
@@ -161,7 +163,8 @@ def test_workers_end_when_the_driver_is_killed(tmp_path):
         assert_all_end(workers)
 
 
-@pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kills", [4, 20])
 def test_kill_9_at_random_moments_loses_and_doubles_nothing(kills, tmp_path):
     chance, out = random.Random(kills), tmp_path / "out"
     first = (
