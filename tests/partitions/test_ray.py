@@ -19,7 +19,7 @@ from tests.engine.test_same_bits import MODELS, inline
 from tests.interface.test_errors import assert_exception_is_traced
 from tests.runs.test_sweep import assert_rows_equal_direct_runs
 from tests.support.faults import Sabotaged, assert_same_run
-from tests.support.processes import assert_all_end, descendants, started, wait_until
+from tests.support.processes import assert_all_end, descendants, is_alive, started, wait_until
 
 
 def command_of(process):
@@ -181,7 +181,9 @@ def test_three_nodes_share_the_chunks_and_the_run_survives_losing_one(tmp_path, 
                 workers = simulation._runner.universe.partition.workers
                 assert len(set(workers.run(dict.fromkeys(range(3), ask)).values())) == 3
                 simulation.step(25)
+                before = actors()
                 cluster.remove_node(nodes[1], allow_graceful=False)
+                wait_until(lambda: sum(map(is_alive, before)) == 2)  # It outlives its node briefly.
                 simulation.step(15)
                 assert_same_run(simulation.result(), inline("colonies"))
             assert "Going back to the checkpoint of turn 20, on 2 workers" in caplog.text
