@@ -1,0 +1,83 @@
+"""Generates the three loops around one model's mechanisms, commands and measures."""
+
+from typing import Any
+
+from distsim.engine.execution import cursor as steps
+from distsim.engine.execution import tally as tallies
+from distsim.engine.execution.compiled_sent import SENT
+from distsim.engine.plan import Plan
+from distsim.interface.player import Command
+from distsim.native import inline
+from distsim.native.shapes import holds_member, recast
+from distsim.native.translate import define
+
+_LOOPS = """
+def loops(loop, model, cursor, tally):
+    if loop == 0:
+        turn = recast(cursor, TURN)
+        while steps.next_player(cursor):
+            me = recast(cursor.me, ME)
+{mechanisms}
+    elif loop == 1:
+        while steps.next_command(cursor):
+            me, kind = recast(cursor.me, ME), cursor.command.kind
+{commands}
+            return True
+    else:
+        measures = recast(tally.measures[0], MEASURES)
+        while tallies.next_living(tally):
+            player = recast(tally.me, SEEN)
+{measures}
+            require(tallies.add_player(tally))
+    return False
+"""
+_MECHANISM = """
+            if steps.begin_mechanism(cursor, {number}, {stream}, {is_dilated}):
+                if holds(model.{name}(me, turn), "_send"):
+                    cursor.returner = {stream}
+                require(steps.all_valid(cursor))
+"""
+_COMMAND = """
+            if kind == {kind}:
+                command = recast(cursor.command, ARRIVED_{kind})
+                if holds(command.apply(me, recast(cursor.command, SENT)), "_send"):
+                    cursor.returner = kind
+                require(steps.all_valid(cursor))
+                continue
+"""
+_MEASURE = """
+            measures.{name} = model.{name}(player)
+"""
+
+
+@inline
+def require(valid: bool) -> None:
+    if not valid:
+        raise ValueError("a NaN, or a speed at or above c")
+
+
+def define_loops(plan: Plan, key: str, kinds: dict[int, type[Command]], **types: Any) -> Any:
+    """`types` are those that the text above names in capitals."""
+    source = _LOOPS.format(
+        mechanisms="".join(
+            _MECHANISM.format(number=number, name=m.label.split(".")[-1], **m._asdict())
+            for number, m in enumerate(plan.mechanisms)
+        ),
+        commands="".join(
+            _COMMAND.format(kind=kind)
+            for kind, command in kinds.items()
+            if command.apply is not Command.apply
+        ),
+        measures="".join(_MEASURE.format(name=name) for name in plan.measures.fields),
+    )
+    return define(
+        source,
+        key,
+        steps=steps,
+        tallies=tallies,
+        require=require,
+        recast=recast,
+        holds=holds_member,
+        SENT=SENT,
+        **types,
+    )
