@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import itertools
 import linecache
 import logging
 import traceback
@@ -11,11 +12,23 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parent
 
 
-class InputError(ValueError):
+class _UsersError(Exception):
+    """Its cause is in the user's own code or input, so distsim's frames explain nothing."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows: the user's frames down to the call of distsim, and the message."""
+        frames = traceback.extract_tb(self.__traceback__)
+        calls = itertools.takewhile(lambda frame: not _is_engine(Path(frame.filename)), frames)
+        own = [frame for frame in calls if "IPython" not in Path(frame.filename).parts]
+        lines = [line.rstrip() for line in traceback.format_list(own)]
+        return ["Traceback (most recent call last):", *lines, f"{type(self).__name__}: {self}"]
+
+
+class InputError(_UsersError, ValueError):
     """A parameter, option, file or model definition is wrong."""
 
 
-class ModelError(RuntimeError):
+class ModelError(_UsersError, RuntimeError):
     """The model's own code raised an exception or broke a rule during a run."""
 
     precedence: tuple[int, ...] = ()  # Of several in one turn, the least is reported.

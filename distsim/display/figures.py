@@ -1,6 +1,7 @@
 """The three Matplotlib figures. They do not go through pyplot, so they need no screen."""
 
 import io
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from distsim.display.recording import positions_of, read_recording
 from distsim.errors import InputError, suggest
+from distsim.interface.classes import CLASS_COLUMN
 from distsim.runs.result import Result, SweepResult
 
 STYLE: Any = {
@@ -23,6 +25,7 @@ STYLE: Any = {
     "savefig.dpi": 150,
 }
 _MOST_WORLDLINES, _MOST_IN_LEGEND = 60, 20
+_WORLDLINES = ("#6aa3cc", "#9467bd", "#555555", "#bcbd22", "#8c564b", "#17becf")
 
 
 class _Figure(Figure):
@@ -114,10 +117,20 @@ def sweep(
     return figure
 
 
+def _by_class(rows: Any) -> list[tuple[str, Any]]:
+    """A label for each class of player, and which rows are its."""
+    if rows.column_names[2] != CLASS_COLUMN or rows[2].type != "string" or rows[2].null_count:
+        return [("other worldlines", True)]
+    names = rows[CLASS_COLUMN].to_numpy()
+    return [(name, names == name) for name in np.unique(names)]
+
+
 def spacetime(result: Any, player: int | None, turn: int | None, axis: str) -> Figure:
     if axis not in ("x", "y", "z"):
         raise InputError(f"axis must be x, y or z, not {axis!r}")
     recording = read_recording(result, 2_000_000, _MOST_WORLDLINES, 100_000, keep=player)
+    if axis == "z" and len(result.parameters["size"]) == 2:
+        raise InputError("this model is flat, so axis must be x or y")
     ids, times = (recording.rows[name].to_numpy() for name in ("id", "turn"))
     along = positions_of(recording.rows)[:, "xyz".index(axis)]
     player = int(ids[0]) if player is None and len(ids) else player
@@ -144,11 +157,12 @@ def spacetime(result: Any, player: int | None, turn: int | None, axis: str) -> F
         panel.plot(x, edge, color=colour, lw=1)
     # One line with gaps: between players, and where a worldline crosses the seam of a wrapped box.
     gaps = np.flatnonzero((np.diff(ids) != 0) | (wraps & (np.abs(np.diff(along)) > size / 2))) + 1
-    for is_own, colour, width, label in (
-        (False, "#6aa3cc", 0.8, "other worldlines"),
-        (True, "crimson", 2.2, f"player {player}"),
-    ):
-        shown = np.where((ids == player) == is_own, along, np.nan)
+    lines = [
+        (rows & (ids != player), colour, 0.8, label)
+        for (label, rows), colour in zip(_by_class(recording.rows), itertools.cycle(_WORLDLINES))
+    ]
+    for rows, colour, width, label in (*lines, (ids == player, "crimson", 2.2, f"player {player}")):
+        shown = np.where(rows, along, np.nan)
         panel.plot(
             np.insert(shown, gaps, np.nan),
             np.insert(times, gaps, 0),

@@ -5,9 +5,8 @@ const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent);
 const recording = new Recording(data);
 const state = { frame: 0, observer: -1, playing: false, dragging: false };
-const FRAME_MS = 100, LISTED = 500, MOST_LABELS = 12;
-const INK = "#b9c4de", GRID = "#2c3654", PAPER = "#0e1320", ACCENT = "#ff5d8f";
-const SCALE = [[0, "#4f7dff"], [0.35, "#2fd0c8"], [0.7, "#b8e04a"], [1, "#ffb03a"]];
+const FRAME_MS = 100, LISTED = 500;
+const spaceLayout = layOutSpace();
 
 // Plotly reads its labels as markup.
 const asText = (text) => text.replace(/[&<>$]/g, (letter) => `&#${letter.charCodeAt(0)};`);
@@ -17,88 +16,15 @@ const fields = data.fields.map((field) => {
   const values = unpack(field.values, Float32Array), finite = values.filter(Number.isFinite);
   const low = finite.reduce((a, b) => Math.min(a, b), finite[0] ?? 0);
   const high = finite.reduce((a, b) => Math.max(a, b), low);
-  const text = (row) => (field.labels ? field.labels[values[row]] : rounded(values[row]));
-  return { ...field, values, low, high, text };
+  const text = (row) =>
+    Number.isNaN(values[row]) ? "none" : field.labels?.[values[row]] ?? rounded(values[row]);
+  return { ...field, values, low, high, text, isCategory: field.labels?.length <= MOST_LABELS };
 });
 const colourField = () => fields[$("colour").selectedIndex];
 
 function element(tag, text) {
   return Object.assign(document.createElement(tag), { textContent: text });
 }
-
-function trace(name, points, options) {
-  const [x, y, z] = [0, 1, 2].map((axis) => points.map((point) => point && point[axis]));
-  return { type: "scatter3d", mode: "markers", hoverinfo: "text", name, x, y, z, ...options };
-}
-
-function playerTrace(name, records, marker) {
-  const field = colourField();
-  const describe = ({ player, row, time }) =>
-    `player ${data.ids[player]}` +
-    (field ? `<br>${asText(field.name)}: ${asText(field.text(row))}` : "") +
-    (time === undefined ? "" : `<br>light ${state.frame - time} turns old`);
-  return trace(name, records.map(({ row }) => recording.position(row)), {
-    customdata: records.map(({ player }) => player),
-    text: records.map(describe),
-    marker,
-  });
-}
-
-function coloured(records, size) {
-  const field = colourField();
-  if (!field) return { size, color: SCALE[1][1] };
-  const title = { text: asText(field.name), side: "right" };
-  const colorbar = { title, thickness: 10, len: 0.55, outlinewidth: 0, x: 0.01, xanchor: "left" };
-  if (field.labels) {
-    const ticks = field.labels.length <= MOST_LABELS ? field.labels : [];
-    colorbar.tickvals = ticks.map((_, code) => code);
-    colorbar.ticktext = ticks.map((label) => asText(label.slice(0, 24)));
-  }
-  const color = records.map(({ row }) => field.values[row]);
-  const cmax = field.high > field.low ? field.high : field.low + 1;
-  return { size, color, colorscale: SCALE, cmin: field.low, cmax, colorbar };
-}
-
-function viewTraces(living, view) {
-  const now = new Map(living.map((record) => [record.player, record]));
-  const seen = new Set(view.map(({ player }) => player));
-  const unseen = living.filter(({ player }) => !seen.has(player) && player !== state.observer);
-  const linked = view.filter(({ player }) => now.has(player));
-  const links = linked.flatMap(({ player, row }) => {
-    const from = recording.position(row);
-    const step = recording.offset(from, recording.position(now.get(player).row));
-    return [from, from.map((x, axis) => x + step[axis]), null];
-  });
-  const line = { color: "#8e9cc0", width: 2 };
-  return [
-    playerTrace("as seen", view, coloured(view, 6)),
-    playerTrace("truly now", linked.map(({ player }) => now.get(player)), { size: 2.5, color: "#fff" }),
-    trace("links", links, { mode: "lines", line, hoverinfo: "skip", showlegend: false }),
-    playerTrace("unseen", unseen, { size: 2.5, color: "#4a5678" }),
-    playerTrace("observer", [now.get(state.observer)], { size: 7, color: ACCENT, symbol: "diamond" }),
-  ];
-}
-
-const spaceLayout = (() => {
-  const longest = Math.max(...recording.size);
-  const axis = (name, edge) => ({
-    title: { text: name }, range: [0, edge], nticks: Math.max(3, Math.round((7 * edge) / longest)),
-    gridcolor: GRID, zerolinecolor: GRID, showbackground: false, showspikes: false,
-  });
-  const [x, y, z] = recording.size, share = (edge) => Math.max(edge / longest, 0.05);
-  // A long, thin box has room to be drawn larger than a cube has.
-  const zoom = Math.sqrt(3) / Math.hypot(share(x), share(y), share(z));
-  return {
-    paper_bgcolor: PAPER, font: { color: INK }, margin: { l: 0, r: 0, t: 0, b: 0 },
-    legend: { x: 0.01, y: 0.99, itemsizing: "constant", bgcolor: "rgba(0,0,0,0)" },
-    uirevision: "keep the camera",
-    scene: {
-      xaxis: axis("x", x), yaxis: axis("y", y), zaxis: axis("z", z), aspectmode: "manual",
-      aspectratio: { x: zoom * share(x), y: zoom * share(y), z: zoom * share(z) },
-      camera: { eye: { x: 1.05, y: -1.73, z: 0.75 }, center: { x: 0, y: 0, z: -0.16 } },
-    },
-  };
-})();
 
 function listView(view) {
   const field = colourField();
@@ -133,7 +59,8 @@ function draw() {
   const isWatching = state.observer >= 0 && recording.row(state.observer, state.frame) >= 0;
   const view = isWatching ? recording.view(state.observer, turn) : null;
   const size = living.length > 500 ? 2.5 : 5;
-  const traces = view ? viewTraces(living, view) : [playerTrace("players", living, coloured(living, size))];
+  const all = rarestLast(living);
+  const traces = view ? viewTraces(living, view) : [playerTrace("players", all, coloured(all, size))];
   spaceLayout.showlegend = isWatching;
   Plotly.react("space", traces, spaceLayout, { displayModeBar: false, responsive: true });
   if (data.metrics.curves.length) Plotly.relayout("metrics", { "shapes[0].x0": turn, "shapes[0].x1": turn });
@@ -197,7 +124,9 @@ function describeRun() {
   $("colour").append(...fields.map((field) => element("option", field.name)));
   const isOwn = (field) => !/^(velocity_.|proper_time|speed)$/.test(field.name) && !field.labels;
   const varying = fields.filter((field) => field.high > field.low);
-  $("colour").selectedIndex = fields.indexOf(varying.find(isOwn) ?? varying[0] ?? fields[0]);
+  const isKind = (field) => field.isCategory && !/^(True|False|[[{].*)$/.test(field.labels[0]);
+  const first = varying.find(isKind) ?? varying.find(isOwn) ?? varying[0] ?? fields[0];
+  $("colour").selectedIndex = fields.indexOf(first);
   $("scrub").max = data.turns.length - 1;
   $("observer").disabled = $("everyone").disabled = !recording.hasEveryTurn;
 }

@@ -5,6 +5,7 @@ import html
 import json
 import os
 import re
+import sys
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -21,12 +22,13 @@ from distsim.runs.storage.tables import plain
 MOST_ROWS, MOST_AT_ONCE, MOST_TURNS = 400_000, 3_000, 2_001
 _METRIC_POINTS = 2_000
 _LONGEST_TEXT = 120
+_FRAME = "width: 100%; height: 640px; border: 0"
 
 
 def show(source: Source, out: str | os.PathLike[str] | None = None) -> Path:
     """Write a page for a run or its folder, by default as show.html there, and return its path.
 
-    Raises InputError if the run recorded no positions.
+    In a notebook, the page is also displayed. Raises InputError if no positions were recorded.
     """
     result = as_result(source)
     recording = read_recording(result, MOST_ROWS, MOST_AT_ONCE, MOST_TURNS)
@@ -46,13 +48,22 @@ def show(source: Source, out: str | os.PathLike[str] | None = None) -> Path:
         # With no "<" left in it, no text of the user's can end the script element.
         "data": json.dumps(data, allow_nan=False).replace("<", "\\u003c"),
         "plotly": (plotly / "plotly.min.js").read_text("utf-8"),
-        "sight": (own / "sight.js").read_text("utf-8"),
-        "page": (own / "page.js").read_text("utf-8"),
+        **{name: (own / f"{name}.js").read_text("utf-8") for name in ("sight", "space", "page")},
     }
     page = re.sub(r"@(\w+)@", lambda m: parts[m[1]], (own / "page.html").read_text("utf-8"))
     file = result.path / "show.html" if out is None else resolved(out)
     files.write_bytes(file, page.encode())
+    _display_in_notebook(page)
     return file
+
+
+def _display_in_notebook(page: str) -> None:
+    """In a frame that holds the page itself, as the browser may not be able to reach the file."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if hasattr(shell, "kernel"):
+        source = page.replace("&", "&amp;").replace('"', "&quot;")
+        frame = f'<iframe sandbox="allow-scripts" style="{_FRAME}" srcdoc="{source}"></iframe>'
+        sys.modules["IPython"].display.display({"text/html": frame}, raw=True)
 
 
 def _notes(recording: Recording) -> list[str]:
@@ -97,15 +108,22 @@ def _tracks(recording: Recording) -> dict[str, Any]:
 
 
 def _field(name: str, column: pa.ChunkedArray) -> dict[str, Any]:
-    """Numbers to colour by. Text and bools are numbered in sorted order, and keep their labels."""
+    """Numbers to colour by. Text and bools are numbered in sorted order, and keep their labels.
+
+    A null, as where a player's class lacks the field, is NaN.
+    """
     if not pa.types.is_string(column.type) and not pa.types.is_boolean(column.type):
         with np.errstate(over="ignore"):
             return {"name": name, "values": _packed(column.to_numpy(), "<f4"), "labels": None}
-    texts = [str(value) for value in column.to_pylist()]
-    texts = [text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…" for text in texts]
-    labels = sorted(set(texts), key=lambda text: (len(text) * text.startswith(("[", "{")), text))
-    codes = {label: code for code, label in enumerate(labels)}
+    texts = [None if value is None else _shortened(str(value)) for value in column.to_pylist()]
+    present = {text for text in texts if text is not None}
+    labels = sorted(present, key=lambda text: (len(text) * text.startswith(("[", "{")), text))
+    codes = {None: np.nan} | {label: code for code, label in enumerate(labels)}
     return {"name": name, "values": _packed([codes[t] for t in texts], "<f4"), "labels": labels}
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
 
 
 def _metrics(metrics: pa.Table) -> dict[str, Any]:

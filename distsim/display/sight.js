@@ -8,7 +8,9 @@ function unpack(text, ArrayType) {
 class Recording {
   constructor(data) {
     const { size, c, boundary, group_edge, sight } = data.parameters;
-    Object.assign(this, { data, size, edge: group_edge, wraps: boundary === "wrap" });
+    Object.assign(this, { data, edge: group_edge, wraps: boundary === "wrap" });
+    this.isFlat = size.length === 2;
+    this.size = this.isFlat ? [...size, 1] : size;
     this.c = c === "inf" ? Infinity : c;
     this.sight = sight ?? Infinity;
     this.positions = unpack(data.positions, Float64Array);
