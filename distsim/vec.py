@@ -20,7 +20,7 @@ class Vec(tuple[float, float, float]):
     else:
         x, y, z = (property(itemgetter(axis)) for axis in range(3))
 
-    def __new__(cls, x: float, y: float, z: float) -> "Vec":
+    def __new__(cls, x: float, y: float, z: float = 0.0) -> "Vec":
         return tuple.__new__(cls, (float(x), float(y), float(z)))
 
     def __getnewargs__(self) -> tuple[float, ...]:

@@ -1,14 +1,18 @@
 """What the engine needs to know about a model, worked out once."""
 
 import inspect
+import itertools
 import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from distsim.engine.state.records import HEADER, Schema
 from distsim.errors import InputError, blame
+from distsim.interface.classes import CLASS, PlayerClasses
 from distsim.interface.fields import Field
-from distsim.interface.model import Model, methods_with_role, parameters_of
+from distsim.interface.model import Model, box_of, methods_with_role, parameters_of
+from distsim.interface.player import Command, Player
+from distsim.interface.totals import Column, TallyLayout
 from distsim.objects.code import Code
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
@@ -19,6 +23,7 @@ class Mechanism(NamedTuple):
     function: Callable[..., None]
     is_dilated: bool
     stream: int  # From the name, so that adding a mechanism leaves the others' draws alone.
+    classes: int  # The mask of those that it runs for.
 
 
 class Plan:
@@ -27,8 +32,10 @@ class Plan:
     def __init__(self, model: Model) -> None:
         self.model, self.name = model, type(model).__name__
         self.code = Code(type(model), parameters_of(model))
-        self.space = Space(model.size, model.c, model.boundary, model.group_edge, model.sight)
-        self.schema = Schema([*HEADER, *model.player._fields.values()])
+        self.space = Space(box_of(model), model.c, model.boundary, model.group_edge, model.sight)
+        self.classes = classes = PlayerClasses(model.player, self.name)
+        self.schema = Schema([*HEADER, *[CLASS] * classes.are_several, *classes.fields.values()])
+        self.class_word = self.schema.offsets.get(CLASS.name, -1)
         self.globals = Schema(model.globals._fields.values())
         self.mechanisms = [
             Mechanism(
@@ -36,21 +43,49 @@ class Plan:
                 getattr(type(model), name),
                 role == "dilated",
                 zlib.crc32(name.encode()),
+                self.classes_of(name),
             )
             for role in ("regular", "dilated")
             for name in methods_with_role(model, role)
         ]
         self.measures = Schema(map(self._measure, methods_with_role(model, "measure")))
-        self.own_numbers = [n for n, f in model.player._fields.items() if not f.is_rich]
+        self.own_numbers = [n for n, f in classes.fields.items() if not f.is_rich]
         self.totalled = ["position", "velocity", "proper_time", *self.own_numbers]
-        self.columns: dict[str, tuple[int, type]] = {}  # For totals: first row in a tally, kind.
-        first = 0
-        for field in (
-            *map(self.schema.fields.__getitem__, self.totalled),
-            *self.measures.fields.values(),
-        ):
-            self.columns[field.name] = (first, field.kind)
-            first += 3 if field.kind is Vec else 1
+        self.tally_layout = self._lay_out_tally()
+        for cls in self.code.classes.values():
+            if issubclass(cls, Command):
+                classes.reached_by(cls)
+
+    def classes_of(self, name: str) -> int:
+        """The mask of the classes that a mechanism or a measure is for."""
+        try:
+            return self.classes.mask(getattr(getattr(self.model, name), "_classes", Player))
+        except TypeError as error:
+            raise InputError(f"{self.name}.{name}: {error}") from None
+
+    def holders(self, name: str) -> int:
+        """The mask of the classes that have a field or a measure."""
+        if name in self.measures.fields:
+            return self.classes_of(name)
+        return self.classes.holding(name) or self.classes.everyone
+
+    def tallied(self, number: int) -> tuple[list[str], list[str]]:
+        """The fields and the measures that a tally holds for one class, in its order."""
+        fields = ["alive"] * self.classes.are_several + self.totalled
+        return (
+            [name for name in fields if self.holders(name) >> number & 1],
+            [name for name in self.measures.fields if self.holders(name) >> number & 1],
+        )
+
+    def _lay_out_tally(self) -> TallyLayout:
+        known, row = self.schema.fields | self.measures.fields, 0
+        columns: dict[str, Column] = {}
+        for number in range(len(self.classes.members)):
+            for name in itertools.chain(*self.tallied(number)):
+                columns.setdefault(name, Column(known[name].kind, {})).rows[number] = row
+                row += 3 if known[name].kind is Vec else 1
+        counts = columns.pop("alive", Column(bool, {}))
+        return TallyLayout(self.classes, columns, list(counts.rows.values()))
 
     def _measure(self, name: str) -> Field:
         if name in self.schema.fields:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from distsim.errors import InputError
 from distsim.inputs.columns import placement
+from distsim.inputs.columns.class_column import ClassColumn
 from distsim.inputs.columns.ids import IdColumn
 from distsim.inputs.columns.matching import Match, Source, Wanted
 from distsim.inputs.columns.number_column import NumberColumn
@@ -17,19 +18,22 @@ from distsim.inputs.columns.sky import Sky, parse_unit
 from distsim.inputs.columns.sky_names import ROLES
 from distsim.inputs.formats.opening import open_table
 from distsim.inputs.formats.table import Table
+from distsim.interface.classes import CLASS, CLASS_COLUMN, PlayerClasses
 from distsim.interface.fields import REQUIRED, Field
-from distsim.interface.model import Model
-from distsim.interface.world import POSITION, VELOCITY
+from distsim.interface.model import Model, box_of, is_flat
+from distsim.interface.world import FLAT_Z, POSITION, VELOCITY
 from distsim.vec import Vec
 
 _SEQUENCES = (list, tuple, np.ndarray)
+# The field as each class declares it, and which rows are of that class: True if all are.
+Holders = list[tuple[Field, Any]]
 _log = logging.getLogger("distsim")
 
 
 class PlayerTable(NamedTuple):
     """Starting players, ready for a `World`."""
 
-    columns: dict[str, Any]  # The arguments of `World.add`, and `id` if the table's ids are kept.
+    columns: dict[str, Any]  # The arguments of `World.add`, any kept `id`, and any `_class`.
     facts: dict[str, Any]  # How the table was read, for the manifest.
 
 
@@ -61,30 +65,44 @@ def read_players(
 ) -> PlayerTable:
     """Raises InputError, naming the line and cause."""
     place = placement.checked_place(place)
-    fields = [VELOCITY, *model.player._fields.values()]
-    wanted = Wanted([POSITION, *fields], columns)
+    classes, box = PlayerClasses(model.player), box_of(model)
+    # With several classes, it takes the rows to tell whether a column is needed.
+    own = [_optional(f) if classes.are_several else f for f in classes.fields.values()]
+    fields, labels = [VELOCITY, *own], [Field(CLASS_COLUMN, str)] * classes.are_several
+    wanted = Wanted([POSITION, *fields, *labels], columns, is_flat(model))
     with open_table(source, wanted.score) as table:
         match = Match(table, wanted)
-        sky = Sky(match) if _is_on_the_sky(match, model) else None
+        sky = Sky(match) if _is_on_the_sky(match, classes) else None
         coordinates = sky.columns if sky else _columns(table, POSITION, match.sources(POSITION))
         found = {field.name: _columns(table, field, match.sources(field)) for field in fields}
         ids = IdColumn(table, match.id_column(), keep_ids)
+        named = [ClassColumn(match, classes)] if classes.are_several else []
         match.warn_of_ignored([field for field in fields if not found[field.name]])
-        rows = _read(table, [*coordinates, *(c for each in found.values() for c in each)], ids)
+        readers = [*coordinates, *named, *(c for each in found.values() for c in each)]
+        rows = _read(table, readers, ids)
     facts: dict[str, Any] = {"rows": len(rows.kept), "place": place}
     if sky:
         position, usable = sky.positions()
         rows.keep(usable)
         position, facts["sky"] = rows.of(position), sky.facts()
     else:
-        position = _values(POSITION, coordinates, rows)
+        position = _values(POSITION, coordinates, rows, [(POSITION, True)])
+        if len(coordinates) == 2 and not place:  # Placing moves z = 0 to the middle.
+            position[:, 2] = FLAT_Z
     if place == "fit":
         unit = "light-years" if sky else "of the table's units"
-        facts["scale"] = placement.fit(position, model.size, unit, rows.where)
-    rows.keep(inside := placement.move_into_box(position, model.size, place, rows.where))
+        facts["scale"] = placement.fit(position, box, unit, rows.where)
+    rows.keep(inside := placement.move_into_box(position, box, place, rows.where))
     players: dict[str, Any] = {"position": position if inside.all() else position[inside]}
     del position
-    players |= {f.name: _values(f, found[f.name], rows) for f in fields if found[f.name]}
+    if named:
+        players[CLASS.name] = rows.of(named[0].take())
+    for field in fields:
+        holders = _holders(field, classes, players.get(CLASS.name))
+        if found[field.name]:
+            players[field.name] = _values(field, found[field.name], rows, holders)
+        elif any(own.default is REQUIRED and np.any(which) for own, which in holders):
+            match.sources(field._replace(default=REQUIRED))  # Which names the missing column.
     _check_velocities(players, found["velocity"], match, sky is not None, model.c, rows)
     if (kept_ids := ids.checked(rows.kept, rows.where)) is not None:
         order = np.argsort(kept_ids, kind="stable")
@@ -95,16 +113,27 @@ def read_players(
     )
 
 
-def _is_on_the_sky(match: Match, model: Model) -> bool:
+def _optional(field: Field) -> Field:
+    return field._replace(default=None) if field.default is REQUIRED else field
+
+
+def _holders(field: Field, classes: PlayerClasses, numbers: Any) -> Holders:
+    if numbers is None or field is VELOCITY:
+        return [(field, True)]
+    declared = [member._fields.get(field.name) for member in classes.members]
+    return [(own, numbers == number) for number, own in enumerate(declared) if own]
+
+
+def _is_on_the_sky(match: Match, classes: PlayerClasses) -> bool:
     """x, y and z win, unless the user has named a column of the sky."""
-    named = match.named.keys() - model.player._fields.keys()
+    named = match.named.keys() - classes.fields.keys()
     if named & {"x", "y", "z", "position"}:
         return False
     return None in match.vector("position") or bool(named & set(ROLES))
 
 
 def _columns(table: Table, field: Field, sources: list[Source]) -> list[Any]:
-    if len(sources) == 3:
+    if len(sources) > 1:
         return [NumberColumn(table, column, float, axis) for column, axis in sources]
     if field.is_rich:
         return [RichColumn(table, column, field) for column, _ in sources]
@@ -122,13 +151,14 @@ def _read(table: Table, columns: list[Any], ids: IdColumn) -> _Rows:
     return _Rows(table, count)
 
 
-def _values(field: Field, columns: list[Any], rows: _Rows) -> NDArray[Any]:
+def _values(field: Field, columns: list[Any], rows: _Rows, holders: Holders) -> NDArray[Any]:
     """A field's value for each player, with gaps filled by its default."""
     if len(columns) == 1:
-        values = _filled(columns[0], field.default, rows)
+        values = _filled(columns[0], [(own.default, which) for own, which in holders], rows)
         if (get_origin(field.kind) or field.kind) in (*_SEQUENCES, Sequence):
             # `World.add` would take such a column for one list, and give all of it to everyone.
-            for row in (r for r, value in enumerate(values) if not isinstance(value, _SEQUENCES)):
+            is_odd = np.array([not isinstance(value, _SEQUENCES) for value in values], bool)
+            for row in np.flatnonzero(is_odd & np.any([which for _, which in holders], 0))[:1]:
                 raise InputError(
                     f"{rows.where(row)}: {columns[0].header} is {repr(values[row])[:80]}, which is "
                     f"no list. To allow that, declare {field.name} as a union, such as list | None"
@@ -138,10 +168,10 @@ def _values(field: Field, columns: list[Any], rows: _Rows) -> NDArray[Any]:
         axes, gaps = zip(*(column.take() for column in columns), strict=True)
         vectors = zip(np.any(gaps, axis=0), *axes, strict=True)
         return rows.of(np.fromiter((None if gap else Vec(*xyz) for gap, *xyz in vectors), object))
-    has_default = field.default is not REQUIRED and field.default is not None
-    triples = np.empty((rows.kept.sum(), 3))
+    triples = np.zeros((rows.kept.sum(), 3))
     for axis, column in enumerate(columns):
-        triples[:, axis] = _filled(column, field.default[axis] if has_default else REQUIRED, rows)
+        defaults = [(_component(own.default, axis), which) for own, which in holders]
+        triples[:, axis] = _filled(column, defaults, rows)
         if field.name in ("position", "velocity"):
             for row in np.flatnonzero(np.isinf(triples[:, axis]))[:1]:
                 raise InputError(
@@ -150,16 +180,24 @@ def _values(field: Field, columns: list[Any], rows: _Rows) -> NDArray[Any]:
     return triples
 
 
-def _filled(column: Any, default: Any, rows: _Rows) -> NDArray[Any]:
-    values, gaps = map(rows.of, column.take())
-    if gaps.any():
-        first = int(gaps.argmax())
-        problem = f"{rows.where(first)}: {column.header} is {column.gap(rows.number(first))}"
-        if default is REQUIRED or (default is None and values.dtype != object):
-            raise InputError(problem)
-        values[gaps] = np.fromiter([default], object)
-        if default is not None:
-            _log.warning(f"{problem}; using {default!r} for {gaps.sum()} such cells")
+def _component(default: Any, axis: int) -> Any:
+    return REQUIRED if default is REQUIRED or default is None else default[axis]
+
+
+def _filled(column: Any, defaults: list[tuple[Any, Any]], rows: _Rows) -> NDArray[Any]:
+    """Each default is for some of the rows. A gap in any other row means nothing."""
+    values, all_gaps = map(rows.of, column.take())
+    for default, which in defaults:
+        if (gaps := all_gaps & which).any():
+            first = int(gaps.argmax())
+            problem = f"{rows.where(first)}: {column.header} is {column.gap(rows.number(first))}"
+            if default is REQUIRED or (default is None and values.dtype != object):
+                raise InputError(problem)
+            values[gaps] = np.fromiter([default], object)
+            if default is not None:
+                _log.warning(f"{problem}; using {default!r} for {gaps.sum()} such cells")
+    if values.dtype == object:
+        values[~np.any([which for _, which in defaults], 0)] = None
     return values
 
 
@@ -181,7 +219,7 @@ def _check_velocities(
     how = "as cubes a turn" + (f", not converted from {stated[0]}" if stated[0] else "")
     units: list[Any] = list(map(parse_unit, stated)) if is_sky else [None]
     if all(unit is not None and unit.is_equivalent("km/s") for unit in units):
-        velocity *= [unit.to("lyr/yr") for unit in units]
+        velocity[:, : len(units)] *= [unit.to("lyr/yr") for unit in units]
         how = f"as {stated[0]}, and converted to light-years a year"
     with np.errstate(over="ignore"):
         x, y, z = velocity.T

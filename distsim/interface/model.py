@@ -3,10 +3,11 @@
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, TypeVar, dataclass_transform
+from collections.abc import Mapping, Sized
+from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
 from distsim.errors import InputError
+from distsim.interface.classes import PlayerClasses, classes_in
 from distsim.interface.fields import (
     REQUIRED,
     Field,
@@ -21,35 +22,42 @@ from distsim.interface.world import World
 from distsim.objects.frozen import read_only, unfrozen
 from distsim.spacetime.space import BOUNDARIES
 
-F = TypeVar("F", bound=Callable[..., Any])
-
 MAX_SIZE = 1_000_000  # Three cube coordinates must fit one 63-bit sorting key.
 MIN_GROUP_EDGE = 1e-6  # So must the three of a group.
 MIN_C = 1e-9  # Keeps every delay exact in a float.
 HOOKS = ("setup", "report", "update_globals", "stop")
 
 
-def _mark(function: F, role: str, arguments: tuple[str, ...]) -> F:
+def _mark(given: Any, role: str, arguments: tuple[str, ...], classes: Any = None) -> Any:
+    if given is None or classes_in(given):
+        return lambda function: _mark(function, role, arguments, given)
+    if isinstance(given, type) or not callable(given):
+        raise InputError(f"@ds.{role} takes a subclass of ds.Player or a union, not {given!r}")
     try:
-        inspect.signature(function).bind(*arguments)
+        inspect.signature(given).bind(*arguments)
     except TypeError:
-        name = function.__qualname__
+        name = given.__qualname__
         raise InputError(f"@ds.{role} {name} must take ({', '.join(arguments)})") from None
-    vars(function)["_role"] = role
-    return function
+    vars(given)["_role"] = role
+    if classes is not None:  # Stacked decorators add up.
+        vars(given)["_classes"] = vars(given).get("_classes", classes) | classes
+    return given
 
 
-def regular(function: F) -> F:
-    """Mark a method `(self, me, turn)` as a mechanism that runs every turn."""
+def regular(function: Any = None) -> Any:
+    """Mark a method `(self, me, turn)` as a mechanism that runs every turn.
+
+    `@ds.regular(Class)` limits it to that class of player, as it does for the two below.
+    """
     return _mark(function, "regular", ("self", "me", "turn"))
 
 
-def dilated(function: F) -> F:
+def dilated(function: Any = None) -> Any:
     """Mark a method `(self, me, turn)` as a mechanism that runs once per turn of proper time."""
     return _mark(function, "dilated", ("self", "me", "turn"))
 
 
-def measure(function: F) -> F:
+def measure(function: Any = None) -> Any:
     """Mark a method `(self, me)` as a number (or a `Vec`, if so annotated) that totals can use."""
     return _mark(function, "measure", ("self", "me"))
 
@@ -65,13 +73,16 @@ class Model(_KeywordFields):
     Raises InputError for an unknown parameter or a bad value.
     """
 
-    player: ClassVar[type[Player]] = Player
+    player: ClassVar[Any] = Player  # A subclass, or a union of them.
     globals: ClassVar[type[Globals]] = Globals
     compiled: ClassVar[bool] = False
     _fields: ClassVar[dict[str, Field]]
     _roles: ClassVar[dict[str, str]] = {}  # Marked methods, in order of definition.
 
-    size: tuple[int, int, int] = (10, 10, 10)
+    if TYPE_CHECKING:
+        size: tuple[int, ...] = (10, 10, 10)
+    else:  # Stored runs hold a hash of this annotation, though two numbers will do as well.
+        size: tuple[int, int, int] = (10, 10, 10)
     c: float = 1.0
     boundary: str = "reflect"
     group_edge: float = 0.01
@@ -101,9 +112,9 @@ class Model(_KeywordFields):
                 vars(self)[name] = read_only(_checked(field, unfrozen(value)))
             except ValueError as expected:
                 raise InputError(f"{model}: {name} must be {expected}, not {value!r}") from None
-        for name, base in (("player", Player), ("globals", Globals)):
-            if base not in getattr(getattr(self, name), "__mro__", ()):
-                raise InputError(f"{model}.{name} must be a subclass of ds.{base.__name__}")
+        PlayerClasses(self.player, model)
+        if Globals not in getattr(self.globals, "__mro__", ()):
+            raise InputError(f"{model}.globals must be a subclass of ds.Globals")
 
     def setup(self, world: World) -> None:
         """Add the starting players."""
@@ -139,11 +150,9 @@ Model._fields = declared_fields(Model, {})
 
 def _checked(field: Field, value: Any) -> Any:
     name = field.name
-    if name == "size" and isinstance(value, numbers.Real):
-        value = (value,) * 3
+    if name == "size":
+        return _checked_size(field.default, value)
     value = conform(field.kind, value)
-    if name == "size" and not all(1 <= edge <= MAX_SIZE for edge in value):
-        raise ValueError(f"from 1 to {MAX_SIZE:,} cubes on each axis")
     if name == "c" and not value >= MIN_C:
         raise ValueError(f"positive (at least {MIN_C}), or inf")
     if name == "boundary" and value not in BOUNDARIES:
@@ -153,6 +162,30 @@ def _checked(field: Field, value: Any) -> Any:
     if name == "sight" and value is not None and value < 0:
         raise ValueError("0 or more, or None for unlimited sight")
     return None if name == "sight" and value == math.inf else value
+
+
+def _checked_size(default: Any, value: Any) -> tuple[int, ...]:
+    if isinstance(value, numbers.Real):
+        value = (value,) * (2 if isinstance(default, Sized) and len(default) == 2 else 3)
+    try:
+        size: tuple[int, ...] = conform(tuple[int, ...], value)
+    except ValueError:
+        size = ()
+    if len(size) not in (2, 3):
+        raise ValueError("3 values, each a whole number, or 2 for flat space")
+    if not all(1 <= edge <= MAX_SIZE for edge in size):
+        raise ValueError(f"from 1 to {MAX_SIZE:,} cubes on each axis")
+    return size
+
+
+def box_of(model: Model) -> tuple[int, int, int]:
+    """The size on all three axes: flat space is one cube deep."""
+    x, y, z, *_ = *model.size, 1
+    return x, y, z
+
+
+def is_flat(model: Model) -> bool:
+    return len(model.size) == 2
 
 
 def methods_with_role(model: Model, role: str) -> list[str]:

@@ -1,7 +1,10 @@
 """The three kinds of state that a model declares: players, commands and globals."""
 
+import contextlib
+import inspect
 import math
-from typing import Any, ClassVar, NamedTuple, dataclass_transform
+from contextvars import ContextVar
+from typing import Any, ClassVar, NamedTuple, Protocol, dataclass_transform
 
 from distsim.errors import InputError
 from distsim.interface.fields import (
@@ -12,6 +15,7 @@ from distsim.interface.fields import (
     inherited_fields,
     unknown_field,
 )
+from distsim.interface.random import Random
 from distsim.objects.frozen import look
 from distsim.vec import Vec
 
@@ -50,6 +54,35 @@ class Sent(NamedTuple):
     time: int
     cube: tuple[int, int, int]
 
+    def reply(self, command: "Command") -> None:
+        """In `apply`: send a command back to the sender."""
+        _arrival_of(self).reply(command)
+
+    @property
+    def random(self) -> Random:
+        """In `apply`: draws that depend on the seed, the target, the turn and this command."""
+        return _arrival_of(self).random
+
+
+class Arrival(Protocol):
+    """The engine's side of the command that is being applied."""
+
+    sent: Sent
+    random: Random
+
+    def reply(self, command: "Command") -> None: ...
+
+
+# Not a part of `Sent`, which stays a plain value that a player can keep.
+present_arrival: ContextVar[Arrival | None] = ContextVar("present_arrival", default=None)
+
+
+def _arrival_of(sent: Sent) -> Arrival:
+    arrival = present_arrival.get()
+    if arrival is None or arrival.sent is not sent:
+        raise RuntimeError("sent.reply and sent.random work only in that command's apply")
+    return arrival
+
 
 @dataclass_transform()
 class Command:
@@ -59,6 +92,8 @@ class Command:
 
     def __init_subclass__(cls) -> None:
         cls._fields = declared_fields(cls, inherited_fields(cls), {"apply"})
+        if inspect.isfunction(cls.apply) and cls.apply is not Command.apply:
+            _note_target(cls.apply)
 
     def __init__(self, *values: Any, **named: Any) -> None:
         name, positional = type(self).__name__, dict(zip(self._fields, values, strict=False))
@@ -87,6 +122,15 @@ class Command:
         return show_call(self)
 
 
+def _note_target(apply: Any) -> None:
+    """Evaluate the annotation of `me` now, as a worker may lack the names in it."""
+    arguments = [*inspect.signature(apply).parameters.values()]
+    if len(arguments) > 1 and (target := arguments[1].annotation) is not inspect.Parameter.empty:
+        with contextlib.suppress(Exception):  # A class that is defined later.
+            target = eval(target, apply.__globals__) if isinstance(target, str) else target
+        vars(apply).setdefault("_classes", target)
+
+
 def values_of(command: Command) -> dict[str, Any]:
     """A command's fields, as their declared kinds, however its class stores them."""
     return {name: coerce(f, getattr(command, name)) for name, f in command._fields.items()}
@@ -110,7 +154,9 @@ class Globals:
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not vars(self)["_writable"]:
-            raise AttributeError("globals are read-only here; change them in update_globals")
+            raise AttributeError(
+                "globals are read-only here; change them in setup or update_globals"
+            )
         if name not in self._fields:
             raise AttributeError(unknown_field(type(self), name, self._fields))
         vars(self)[name] = coerce(self._fields[name], value)

@@ -1,19 +1,21 @@
 """Totals over all players. Sums are exact until one last rounding, so order cannot matter."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from distsim.errors import suggest
+from distsim.interface.classes import PlayerClasses
 from distsim.vec import Vec
 
-# A tally has one row for each scalar column. Its first BINS entries are a fixed-point sum whose
-# digit i counts 2 ** (32 * i - POINT), which spans every float. Two more hold the least and the
-# greatest value, a float as an integer that sorts the same way.
+# A tally has a row for each scalar of each class. Its first BINS entries are a fixed-point sum
+# whose digit i counts 2 ** (32 * i - POINT), which spans every float. Two more hold the least and
+# the greatest value, a float as an integer that sorts the same way.
 BINS, POINT = 66, 1074
 LEAST, GREATEST = BINS, BINS + 1
 
@@ -28,12 +30,23 @@ def merge_tallies(tallies: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:
     return merged
 
 
+class Column(NamedTuple):
+    kind: type
+    rows: dict[int, int]  # Its first row in a tally, for the number of each class that has it.
+
+
+class TallyLayout(NamedTuple):
+    classes: PlayerClasses
+    columns: Mapping[str, Column]
+    count_rows: list[int]  # If there are several classes: for each, a row that adds up ones.
+
+
 class Totals:
     """Totals over the living players at the start of turn `time`.
 
-    A name is a numeric field, `position`, `velocity`, `proper_time`, or a `@ds.measure` method.
-    A `Vec` is totalled by component and a bool counts as 0 or 1. With no players, `mean`, `min`
-    and `max` are NaN.
+    A name is a numeric field, `position`, `velocity`, `proper_time`, or a `@ds.measure` method, and
+    covers the players that have it. A `Vec` is totalled by component and a bool counts as 0 or 1.
+    With no players, `mean`, `min` and `max` are NaN.
     """
 
     def __init__(
@@ -41,41 +54,76 @@ class Totals:
         time: int,
         count: int,
         globals: Any,
-        columns: Mapping[str, tuple[int, type]],
+        layout: TallyLayout,
         tally: NDArray[np.int64],
+        gather: Callable[[int, str, int], NDArray[Any]] | None = None,
     ) -> None:
         self.time, self.count, self.globals = time, count, globals
-        self._columns, self._tally = columns, tally
+        self._layout, self._tally, self._mask = layout, tally, layout.classes.everyone
+        self._gather = gather  # Gives the values of a turn, a name and a mask of classes.
+
+    def of(self, classes: Any) -> "Totals":
+        """The totals of a class and its subclasses, or of a union of classes."""
+        part = copy.copy(self)
+        part._mask &= self._layout.classes.mask(classes)
+        part.count = self._count(part._mask)
+        return part
 
     def sum(self, name: str) -> Any:
         """The sum over all players."""
-        return self._total(name, lambda row, whole: _sum(row, whole, None))
+        return self._total(name, lambda row, whole, count: _sum(row, whole, None), False)
 
     def mean(self, name: str) -> Any:
         """The mean over all players."""
-        return self._total(name, lambda row, whole: _sum(row, whole, self.count), needs_one=True)
+        return self._total(name, _sum)
 
     def min(self, name: str) -> Any:
         """The least value of any player."""
-        return self._total(name, lambda row, whole: _extreme(row[LEAST], whole), needs_one=True)
+        return self._total(name, lambda row, whole, count: _extreme(row[LEAST], whole))
 
     def max(self, name: str) -> Any:
         """The greatest value of any player."""
-        return self._total(name, lambda row, whole: _extreme(row[GREATEST], whole), needs_one=True)
+        return self._total(name, lambda row, whole, count: _extreme(row[GREATEST], whole))
+
+    def values(self, name: str) -> NDArray[Any]:
+        """Each player's value, or its `id`, in order of id. For `report` and `stop` only."""
+        if self._gather is None:
+            raise ValueError(
+                "totals.values is for report and stop; update_globals has only sums and extremes"
+            )
+        return self._gather(self.time, name, self._mask if name == "id" else self._holders(name))
+
+    def _count(self, mask: int) -> int:
+        if mask == self._mask:
+            return self.count
+        rows = [row for i, row in enumerate(self._layout.count_rows) if mask >> i & 1]
+        return sum(int(self._tally[row, POINT // 32]) >> POINT % 32 for row in rows)
+
+    def _holders(self, name: str) -> int:
+        """The mask of those of its classes that have this name."""
+        columns, mask = self._layout.columns, self._mask
+        if name in columns and (held := mask & sum(1 << number for number in columns[name].rows)):
+            return held
+        classes = self._layout.classes
+        known = [n for n, column in columns.items() if any(mask >> i & 1 for i in column.rows)]
+        where = "" if mask == classes.everyone else f" in {' or '.join(classes.named(mask))}"
+        raise ValueError(
+            f"there is no numeric field or measure {name!r}{where}. {suggest(name, known)}"
+        )
 
     def _total(
-        self, name: str, read: Callable[[list[int], bool], Any], needs_one: bool = False
+        self, name: str, read: Callable[[list[int], bool, int], Any], needs_one: bool = True
     ) -> Any:
-        if name not in self._columns:
-            raise ValueError(
-                f"there is no numeric field or measure {name!r}. {suggest(name, self._columns)}"
-            )
-        first, kind = self._columns[name]
-        if needs_one and not self.count:
+        mask = self._holders(name)
+        (kind, firsts), count = self._layout.columns[name], self._count(mask)
+        if needs_one and not count:
             return Vec(math.nan, math.nan, math.nan) if kind is Vec else math.nan
+        width = 3 if kind is Vec else 1
+        parts = [self._tally[row : row + width] for i, row in firsts.items() if mask >> i & 1]
+        rows = merge_tallies(parts).tolist()
         if kind is Vec:
-            return Vec(*[read(row, False) for row in self._tally[first : first + 3].tolist()])
-        return read(self._tally[first].tolist(), kind is not float)
+            return Vec(*[read(row, False, count) for row in rows])
+        return read(rows[0], kind is not float, count)
 
 
 def _extreme(key: int, whole: bool) -> float:

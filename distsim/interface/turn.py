@@ -52,5 +52,8 @@ class Turn(Protocol):
     def send(self, to: int, command: Command) -> None:
         """Send a command to the player with this id."""
 
-    def spawn(self, **fields: Any) -> int:
-        """Create a player here, with a `velocity` and any of the model's fields. Returns its id."""
+    def spawn(self, *cls: type[Player], **fields: Any) -> int:
+        """Create a player here, with a `velocity` and any of its fields. Returns its id.
+
+        Its class may be given first, and is otherwise the parent's.
+        """

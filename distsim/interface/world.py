@@ -1,6 +1,7 @@
 """The universe before turn 0, as `Model.setup` fills it."""
 
 import collections.abc
+import functools
 from collections.abc import Callable
 from typing import Any, get_origin
 
@@ -8,46 +9,72 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from distsim.errors import InputError
+from distsim.interface.classes import CLASS, PlayerClasses
 from distsim.interface.fields import Field, fill
-from distsim.interface.player import Player
 from distsim.objects.frozen import freeze
 from distsim.vec import Vec
 
 POSITION, VELOCITY = Field("position", Vec), Field("velocity", Vec, Vec(0, 0, 0))
+FLAT_Z = 0.5  # Where players start in flat space.
 _SEQUENCE = (list, tuple, np.ndarray)
 _SLICE = 25_000  # Players handled at once, so that no copy of them all is made.
 
 
+def _class_first(add: Callable[..., Any]) -> Callable[..., NDArray[np.int64]]:
+    """A class may come before the other arguments, which takes no keyword from the fields."""
+
+    @functools.wraps(add)
+    def call(self: Any, /, *args: Any, **named: Any) -> Any:
+        if args and (isinstance(args[0], type) or get_origin(args[0])):
+            return add(self, *args[1:], _class=args[0], **named)
+        return add(self, *args, **named)
+
+    return call
+
+
 class World:
-    """Collects the starting players. `random` is a NumPy Generator made from the run's seed."""
+    """Collects the starting players, and holds the starting `globals`, which may be changed.
+
+    `random` is a NumPy Generator made from the run's seed.
+    """
 
     def __init__(
         self,
-        player: type[Player],
+        player: Any,
         size: tuple[int, ...],
         c: float,
         seed: int,
         take: Callable[[dict[str, Any]], None] = lambda columns: None,
+        globals: Any = None,
     ) -> None:
-        self.random = np.random.default_rng(seed)
-        self._player, self._size, self._c = player, size, c
+        self.random, self._globals = np.random.default_rng(seed), globals
+        self._classes, self._size, self._c = PlayerClasses(player), size, c
         self._take, self._count = take, 0  # `take` gets the players in slices, and must copy them.
 
+    @property
+    def globals(self) -> Any:
+        """The globals as they are before turn 0. Their fields can be set."""
+        return self._globals
+
+    @_class_first
     def add(
         self, position: ArrayLike, velocity: ArrayLike = (0.0, 0.0, 0.0), **fields: Any
     ) -> NDArray[np.int64]:
         """Add players, and return their ids. Give one value for each player, or one for all.
 
-        Raises InputError for an unknown field, a NaN, a position outside the box, or a speed at
-        or above c.
+        In a model of several classes, the class comes first: `add(Sheep, position=...)`. Raises
+        InputError for an unknown field, a NaN, a position outside the box, or a speed of c or more.
         """
         try:
-            values = fill(self._player, self._player._fields, fields)
+            number = self._number(fields.pop(CLASS.name, None))
+            player = self._classes.members[number]
+            values = fill(player, player._fields, fields)
         except TypeError as error:
             raise InputError(str(error)) from None
-        given = [(POSITION, position), (VELOCITY, velocity)]
-        given += [(self._player._fields[name], value) for name, value in values.items()]
-        batch = {f.name: _numbers(f, value) for f, value in given if not f.is_rich}
+        given = [(POSITION, position), (VELOCITY, velocity), (CLASS, number)]
+        given += [(player._fields[name], value) for name, value in values.items()]
+        is_flat = len(self._size) == 2
+        batch = {f.name: _numbers(f, value, is_flat) for f, value in given if not f.is_rich}
         lengths = {
             f.name: len(batch[f.name])
             for f, _ in given
@@ -74,16 +101,24 @@ class World:
         self._count += count
         return np.arange(self._count - count, self._count)
 
+    def _number(self, cls: Any) -> int:
+        if cls is None and self._classes.are_several:
+            raise TypeError(
+                "this model has several classes of player, so world.add needs one first, "
+                f"as in world.add({self._classes.names[0]}, position=...)"
+            )
+        return 0 if cls is None else self._classes.number(cls)
+
     def _check(self, batch: dict[str, NDArray[Any]], first_id: int) -> None:
         for name, values in batch.items():
             if values.dtype == np.float64 and np.isnan(values).any():
                 player = first_id + np.argwhere(np.isnan(values))[0][0]
                 raise InputError(f"player {player} starts with NaN in {name}; use a number")
-        position = batch["position"]
-        for row in np.flatnonzero(((position < 0) | (position >= self._size)).any(axis=1))[:1]:
+        position, box = batch["position"], (*self._size, 1)[:3]
+        for row in np.flatnonzero(((position < 0) | (position >= box)).any(axis=1))[:1]:
             raise InputError(
                 f"player {first_id + row} starts at {tuple(position[row].tolist())}, outside "
-                f"the box; each coordinate must be at least 0 and below size = {self._size}"
+                f"the box; each coordinate must be at least 0 and below size = {box}"
             )
         x, y, z = batch["velocity"].T
         speed = np.sqrt(x * x + y * y + z * z)
@@ -94,8 +129,9 @@ class World:
             )
 
 
-def _numbers(field: Field, value: Any) -> NDArray[Any]:
-    expected = "three numbers" if field.kind is Vec else f"one {field.kind.__name__}"
+def _numbers(field: Field, value: Any, is_flat: bool) -> NDArray[Any]:
+    vector = "two or three numbers" if is_flat else "three numbers"
+    expected = vector if field.kind is Vec else f"one {field.kind.__name__}"
     problem = f"{field.name} takes {expected}, for all players or for each"
     try:
         given = np.asarray(value)
@@ -103,6 +139,9 @@ def _numbers(field: Field, value: Any) -> NDArray[Any]:
         raise InputError(f"{problem}; its rows differ in length") from None
     if field.kind is Vec and given.shape == (0,):
         given = given.reshape(0, 3)
+    if field.kind is Vec and is_flat and given.shape[-1:] == (2,) and given.dtype.kind in "biuf":
+        z = np.full((*given.shape[:-1], 1), FLAT_Z if field is POSITION else 0.0)
+        given = np.concatenate([given, z], axis=-1)
     fits = given.ndim in (1, 2) and given.shape[-1] == 3 if field.kind is Vec else given.ndim < 2
     if not fits or given.dtype.kind not in "biuf":
         raise InputError(f"{problem}, not values of type {given.dtype} in shape {given.shape}")

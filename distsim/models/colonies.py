@@ -47,7 +47,7 @@ class Colonies(ds.Model):
     spacing: float = 2.5  # A ship settles only where it sees no colony this near.
 
     def setup(self, world: ds.World) -> None:
-        world.add(position=world.random.uniform(0, self.size, (self.players, 3)))
+        world.add(position=world.random.uniform(0, self.size, (self.players, len(self.size))))
 
     @ds.regular
     def voyage(self, me: Settlement, turn: ds.Turn) -> None:

@@ -24,9 +24,9 @@ class Flocking(ds.Model):
             raise ds.InputError("Flocking: players, speed, noise, fuel and burn cannot be negative")
         if self.speed >= self.c:
             raise ds.InputError(f"Flocking: speed = {self.speed} must stay below c = {self.c}")
-        heading = world.random.normal(size=(self.players, 3))
+        heading = world.random.normal(size=(self.players, len(self.size)))
         world.add(
-            position=world.random.uniform(0, self.size, (self.players, 3)),
+            position=world.random.uniform(0, self.size, heading.shape),
             velocity=heading * self.speed / (heading**2).sum(axis=1, keepdims=True) ** 0.5,
             fuel=self.fuel or 0.0,
         )

@@ -17,7 +17,7 @@ class Twins(ds.Model):
     leg: int = 25  # The turns spent flying each way.
 
     def setup(self, world: ds.World) -> None:
-        home = (0.5, self.size[1] / 2, self.size[2] / 2)
+        home = (0.5, *(edge / 2 for edge in self.size[1:]))
         if self.leg < 1 or not 0 <= self.speed * self.leg < self.size[0] - home[0]:
             raise ds.InputError(
                 f"Twins: a flight of {self.leg} turns at speed {self.speed} does not fit in "

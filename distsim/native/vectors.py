@@ -67,12 +67,18 @@ def _from_numbers(context: Any, builder: Any, values: Any, kinds: Any) -> Any:
 
 @type_callable(Vec)
 def _type_constructor(context: Any) -> Callable[..., Any]:
-    return lambda x, y, z: VEC if all(map(_is_number, (x, y, z))) else None
+    return lambda x, y, z=types.float64: VEC if all(map(_is_number, (x, y, z))) else None
 
 
 @lower_builtin(Vec, types.Any, types.Any, types.Any)
 def _construct(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return _from_numbers(context, builder, args, signature.args)
+
+
+@lower_builtin(Vec, types.Any, types.Any)
+def _construct_flat(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    values = (*args[:2], context.get_constant(types.float64, 0.0))
+    return _from_numbers(context, builder, values, (*signature.args[:2], types.float64))
 
 
 @overload(of_floats, strict=False, jit_options={"forceinline": True})

@@ -169,6 +169,8 @@ class Code:
         defaults = (function.__defaults__, function.__kwdefaults__)
         if any(defaults):
             outside.append(self._variable(f"a default argument of {function.__name__}", defaults))
+        if not isinstance(getattr(self._model, "player", object), type):  # Several classes.
+            outside.append(self._describe(vars(function).get("_classes")))
         return f"{function_hash(function.__code__)}{outside}"
 
     def _named(self, name: str, value: Any, used: list[str], depth: int = 0) -> str:

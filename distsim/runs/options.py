@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 
 from distsim.errors import InputError, require_whole, suggest
 from distsim.inputs.table_options import TableOptions
-from distsim.interface.model import Model
+from distsim.interface.model import Model, box_of, is_flat
 from partitions import BACKENDS
 
 MAX_WORKERS = 4096
@@ -81,10 +81,12 @@ def choose_seed(seed: int | None) -> int:
 def require_grid(chunks: Any, model: Model) -> tuple[int, ...] | None:
     if chunks is None:
         return None
+    if is_flat(model) and hasattr(chunks, "__len__") and len(chunks) == 2:
+        chunks = (*chunks, 1)
     if not hasattr(chunks, "__len__") or len(chunks) != 3:
         raise InputError(f"chunks must be three numbers (nx, ny, nz), not {chunks!r}")
     grid = tuple(require_whole("each of chunks", count, 1) for count in chunks)
-    if any(count > edge for count, edge in zip(grid, model.size, strict=True)):
+    if any(count > edge for count, edge in zip(grid, box_of(model), strict=True)):
         raise InputError(f"chunks = {grid} is finer than size = {model.size}; a chunk needs a cube")
     require_whole("the number of chunks", math.prod(grid), 1, MAX_CHUNKS)
     return grid

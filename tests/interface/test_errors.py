@@ -20,7 +20,7 @@ from tests.support.processes import descendants
         ({"speed": "fast"}, "speed must be a number, not 'fast'"),
         ({"speed": 1.0}, "speed = 1.0 must stay below c = 1.0"),
         ({"c": 0}, "c must be positive"),
-        ({"size": (3, 3)}, "size must be 3 values"),
+        ({"size": (3, 3, 3, 3)}, "size must be 3 values"),
         ({"size": 10**7}, "from 1 to 1,000,000 cubes"),
         ({"boundary": "bounce"}, "one of reflect, absorb, wrap"),
         ({"group_edge": 0}, "group_edge must be from"),

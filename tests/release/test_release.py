@@ -32,6 +32,13 @@ def breaks(released, now):
         if name not in now:
             yield f"{name} is gone"
             continue
+        gained_defaults = {" ".join(p.split()[:2]) for p in now[name] if p not in before}
+        before = [
+            next(q for q in now[name] if q.split()[:2] == p.split()[:2])
+            if p.removesuffix(" required") in gained_defaults
+            else p
+            for p in before
+        ]
         yield from (f"{name} lost {p}" for p in before if p not in now[name])
         old, new = ([p for p in each if " POSITIONAL" in p] for each in (before, now[name]))
         if new[: len(old)] != old:
@@ -50,6 +57,7 @@ def test_every_name_signature_command_and_flag_is_kept():
     [
         {},
         {"f": ["a POSITIONAL_ONLY 1"]},
+        {"f": ["a POSITIONAL_ONLY 1", "b POSITIONAL_ONLY required"]},
         {"f": ["b POSITIONAL_ONLY 2", "a POSITIONAL_ONLY 1"]},
         {"f": ["a POSITIONAL_ONLY 1", "b POSITIONAL_ONLY 3"]},
         {"f": ["a POSITIONAL_ONLY 1", "b POSITIONAL_ONLY 2", "c KEYWORD_ONLY required"]},
@@ -57,6 +65,12 @@ def test_every_name_signature_command_and_flag_is_kept():
 )
 def test_a_change_to_the_surface_is_noticed(now):
     assert list(breaks({"f": ["a POSITIONAL_ONLY 1", "b POSITIONAL_ONLY 2"]}, now))
+
+
+def test_a_required_argument_may_gain_a_default_in_its_place():
+    released = {"f": ["a POSITIONAL_ONLY required", "b POSITIONAL_ONLY required"]}
+    assert not list(breaks(released, {"f": ["a POSITIONAL_ONLY required", "b POSITIONAL_ONLY 0"]}))
+    assert list(breaks(released, {"f": ["b POSITIONAL_ONLY required", "a POSITIONAL_ONLY 0"]}))
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -6,11 +6,12 @@ import numpy as np
 
 from distsim.engine.driver.initial_state import Players
 from distsim.engine.plan import Plan
+from distsim.interface.model import box_of
 from partitions import Layout
 
 
 def first_layout(plan: Plan, players: Players, chunks: int, grid: Sequence[int] | None) -> Layout:
-    size, wraps = plan.model.size, bool(plan.space.wraps)
+    size, wraps = box_of(plan.model), bool(plan.space.wraps)
     if grid is not None:
         return Layout.grid(size, wraps, grid)
     return Layout.balanced(size, wraps, chunks, players.sample, np.ones(len(players.sample)))

@@ -53,7 +53,7 @@ class GlobalsAhead:
         time = max(turn - self._delay, next(iter(self._tallies)))
         globals = make_globals(self._plan.model.globals, self._latest, writable=True)
         count, tally = self._tallies[time]
-        totals = Totals(time, count, globals, self._plan.columns, tally)
+        totals = Totals(time, count, globals, self._plan.tally_layout, tally)
         try:
             self._plan.hook("update_globals", turn, globals, totals)
         except ModelError as error:

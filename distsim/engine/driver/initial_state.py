@@ -1,5 +1,6 @@
 """The state that a universe starts from: a model's set-up, or a checkpoint."""
 
+import copy
 import pickle
 import tempfile
 import weakref
@@ -15,7 +16,9 @@ from distsim.engine.pieces import Piece
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Batch, Records, header, join
 from distsim.errors import InputError, blame
+from distsim.interface.classes import CLASS
 from distsim.interface.fields import coerce
+from distsim.interface.player import make_globals
 from distsim.interface.world import World
 from distsim.native import Struct, kernel
 from distsim.objects.syntax import short_hash
@@ -73,7 +76,7 @@ class StartingPlayers:
         schema.write(words[0], columns)
         header.column(words, "alive")[:] = True
         _assign_groups(self._plan.space, _Table(words), count)
-        rich = zip(*(columns[name] for name in schema.rich), strict=True)
+        rich = zip(*(columns.get(name, [None] * count) for name in schema.rich), strict=True)
         self.add(Batch(words, np.fromiter(rich, object)[None] if schema.rich else None))
 
     def add(self, batch: Batch) -> None:
@@ -132,23 +135,42 @@ def set_up(
     plan: Plan, seed: int, table: dict[str, Any] | None = None
 ) -> tuple[State, StartingPlayers]:
     """Before turn 0, from the model's `setup` or the columns of a table."""
-    model, players, columns = plan.model, StartingPlayers(plan), dict(table or {})
-    ids = columns.pop("id", None)
+    model, players = plan.model, StartingPlayers(plan)
+    parts, ids = ([], None) if table is None else _by_class(plan, table)
+    defaults = {name: coerce(f, f.default) for name, f in plan.globals.fields.items()}
+    globals = make_globals(model.globals, copy.deepcopy(defaults), writable=True)
 
     def take(batch: dict[str, Any]) -> None:
         numbers = np.arange(players.count, players.count + len(batch["position"]))
         players.add_columns(batch | {"id": numbers if ids is None else ids[numbers]})
 
-    world = World(model.player, model.size, model.c, seed, take)
+    world = World(model.player, model.size, model.c, seed, take, globals)
     try:
-        model.setup(world) if table is None else world.add(**columns)
+        if table is None:
+            model.setup(world)
+        for cls, columns in parts:
+            world.add(cls, **columns)
     except InputError:
         raise
     except Exception as error:
         raise blame(f"{plan.name}.setup", "before turn 0", error) from None
     players.finish()
-    defaults = {name: coerce(f, f.default) for name, f in plan.globals.fields.items()}
-    return State(0, defaults, []), players
+    return State(0, {name: getattr(globals, name) for name in defaults}, []), players
+
+
+def _by_class(plan: Plan, table: dict[str, Any]) -> tuple[list[tuple[type, Any]], Any]:
+    """Each class with its columns, and the ids in that order, or None if they just count up."""
+    columns = dict(table)
+    ids, numbers = columns.pop("id", None), columns.pop(CLASS.name, None)
+    if numbers is None:
+        return [(plan.classes.members[0], columns)], ids
+    parts: list[tuple[type, Any]] = []
+    for number in np.unique(numbers):
+        cls, rows = plan.classes.members[number], numbers == number
+        names = columns.keys() & {"position", "velocity", *cls._fields}
+        parts.append((cls, {name: columns[name][rows] for name in names}))
+    order = np.argsort(numbers, kind="stable")
+    return parts, order if ids is None else ids[order]
 
 
 class _Table(Struct):

@@ -121,7 +121,8 @@ class Universe:
         return None
 
     def _steps(self, turns: range, interventions: Interventions) -> list[Step]:
-        steps, plain = [], Step((), self._may_send)
+        may_send = self._may_send or bool(interventions)  # Those may be answered at any time.
+        steps, plain = [], Step((), may_send)
         for turn in turns:
             if not self.plan.globals.fields and turn not in interventions:
                 steps.append(plain)
@@ -132,7 +133,7 @@ class Universe:
                 if turn == self.time:
                     raise
                 break  # An earlier turn may yet fail first.
-            steps.append(Step((self.plan.code.pack(orders),), self._may_send or bool(orders[1])))
+            steps.append(Step((self.plan.code.pack(orders),), may_send))
         return steps
 
     def _merge(self, censuses: list[Census]) -> Totals:
@@ -144,7 +145,7 @@ class Universe:
         if self.plan.globals.fields:
             values = self._globals.frozen(self.time - 1)
             self._shown = make_globals(self.plan.model.globals, values, writable=False)
-        return Totals(self.time, count, self._shown, self.plan.columns, tally)
+        return Totals(self.time, count, self._shown, self.plan.tally_layout, tally)
 
     def _unpacked(self, words: Any, rich: bytes) -> Batch:
         return Batch(words, self.plan.code.unpack(rich))

@@ -31,8 +31,9 @@ class Bindings:
         self._plan = plan
         ignored = {*HOOKS, *plan.model._fields, "_fields"}
         self._code = Code(type(plan.model), parameters_of(plan.model), ignored)
-        for owner, schema in ((plan.model.player, plan.schema), (plan.model.globals, plan.globals)):
-            for name in schema.rich:
+        owners: list[Any] = [*plan.classes.members, plan.model.globals]
+        for owner in owners:
+            for name in Schema(owner._fields.values()).rich:
                 raise InputError(
                     f"{plan.name} cannot be compiled: {owner.__name__}.{name} is not a bool, int, "
                     f"float or Vec (for 'none yet', use a number such as -1). {UNCOMPILED}"

@@ -8,11 +8,11 @@ from distsim.native.translate import Translator
 
 def player_types(plan: Plan, key: str) -> tuple[StructType, StructType]:
     """Of a player that is seen, and of `me`."""
-    writable = ("velocity", "alive", *plan.model.player._fields)
+    writable = ("velocity", "alive", *plan.classes.fields)
     return struct_of("Seen", key, plan.schema), struct_of("Me", key, plan.schema, writable)
 
 
 def add_player_members(plan: Plan, translator: Translator, *shapes: StructType) -> None:
-    player = plan.model.player
+    (player,) = plan.classes.members
     for shape in shapes:
         set_members(shape, translator.members(player, player._fields))

@@ -34,7 +34,7 @@ def turn_type(plan: Plan, key: str, seen: StructType, me: StructType) -> StructT
 
 
 def _spawn(plan: Plan, key: str, me: StructType) -> Any:
-    inherited = [VELOCITY, *plan.model.player._fields.values()]
+    inherited = [VELOCITY, *plan.classes.fields.values()]
     return with_fields(
         "spawn(_turn, {})",
         key,

@@ -39,8 +39,8 @@ def listed(names: Iterable[str]) -> str:
 class Wanted:
     """The names that a table may supply, and the columns that the user gave for some of them."""
 
-    def __init__(self, fields: list[Field], columns: Any) -> None:
-        self.fields = fields
+    def __init__(self, fields: list[Field], columns: Any, is_flat: bool) -> None:
+        self.fields, self.is_flat = fields, is_flat
         vectors = [f.name for f in fields if without_none(f.kind) is Vec]
         known = [*(axis for name in vectors for axis in axes_of(name)), "id", *sky_names.ROLES]
         known += [field.name for field in fields]
@@ -67,6 +67,8 @@ class Wanted:
                 names.add(name)
         if names >= {"x", "y", "z"}:
             return HEADER + 1
+        if self.is_flat and names >= {"x", "y"}:
+            return HEADER
         if any(names >= set(pair) for pair in sky_names.DIRECTIONS):
             return HEADER
         return int(bool(names & {"x", "y", "z", *sky_names.ROLES}) or bool(_triples(cells)))
@@ -76,7 +78,7 @@ class Match:
     """Finds the columns of one table. Raises InputError."""
 
     def __init__(self, table: Table, wanted: Wanted) -> None:
-        self.table, self._fields = table, wanted.fields
+        self.table, self._fields, self._is_flat = table, wanted.fields, wanted.is_flat
         self.keys = [column_key(header) for header in table.headers]
         self.units = list(table.units)
         self.named = {name: self._given(name, header) for name, header in wanted.named.items()}
@@ -117,7 +119,7 @@ class Match:
         return self.named.get("id", self.keys.index("id") if "id" in self.keys else None)
 
     def vector(self, name: str) -> list[Source | None]:
-        """Each axis, from `x`, from `position_x`, or from a column of triples."""
+        """Each axis, from `x`, `position_x` or a column of triples. Flat space needs no z."""
         whole, fields = self.column(name), {field.name.casefold() for field in self._fields}
         if whole is not None and not self.table.holds_lists(whole):
             whole = None
@@ -136,10 +138,10 @@ class Match:
             else:
                 column = long if column is None else column
                 sources.append(None if column is None else Source(column))
-        return sources
+        return sources[:2] if self._is_flat and sources[2] is None else sources
 
     def sources(self, field: Field) -> list[Source]:
-        """The columns of a field: three for a vector, or none if it is to keep its default."""
+        """The columns of a field: one for each axis of a vector, or none to keep its default."""
         names, found = [field.name], list[Source | None]()
         if field.kind is not Vec:
             found = [None if (column := self.column(field.name)) is None else Source(column)]
@@ -155,10 +157,10 @@ class Match:
         return present
 
     def no_position(self, missing: str) -> InputError:
-        headers = self.table.headers
+        headers, axes = self.table.headers, "x and y" if self._is_flat else "x, y and z"
         flags = [f"--column {a}={h}" for a, h in zip("xyz", _triples(headers), strict=False)]
         return InputError(
-            f"{self.table.name}: no header with the columns x, y and z, or ra and dec, or l and b. "
+            f"{self.table.name}: no header with the columns {axes}, or ra and dec, or l and b. "
             f"{missing}Its columns are {listed(headers)}. Name the right ones, as in "
             + (" ".join(flags) or "--column x=NAME or --column ra=NAME")
         )

@@ -23,8 +23,9 @@ from distsim.runs.running.resources import Resources
 from distsim.runs.running.runner import Runner
 from distsim.runs.storage import files
 from distsim.runs.storage.identity import describe_model
-from distsim.runs.storage.recorder import Recorder, read_interventions, snapshot_columns
+from distsim.runs.storage.recorder import Recorder, read_interventions
 from distsim.runs.storage.restart import restore_table, save_model, save_table
+from distsim.runs.storage.snapshots import snapshot_columns
 from distsim.runs.storage.tables import plain
 
 SMALL_RUN = 1_000_000  # Players times turns, up to which every turn is recorded by default.

@@ -54,7 +54,7 @@ class Simulation:
     def players(self) -> pa.Table:
         """The true state of the living players, by id."""
         plan, players = self._runner.plan, self._runner.ask(lambda universe: universe.players())
-        return player_table(plan.schema, players, player_columns(plan))
+        return player_table(plan, players, player_columns(plan))
 
     def view(self, id: int) -> View:
         """What a player sees in the coming turn. It does not change when the run goes on."""

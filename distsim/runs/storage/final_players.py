@@ -42,7 +42,7 @@ class FinalPlayers:
             table = self._table(self._hash_rich(block))
             for name in mixed:
                 if (field := types[name]) is None:
-                    text = player_table(self._plan.schema, block, [name], stable=True)
+                    text = player_table(self._plan, block, [name], stable=True)
                     field, column = text.field(0), text[0]
                 else:
                     column = table[name].cast(field.type)
@@ -53,7 +53,7 @@ class FinalPlayers:
         return self._universe.player_blocks()
 
     def _table(self, block: Batch) -> pa.Table:
-        return player_table(self._plan.schema, block, self._names)
+        return player_table(self._plan, block, self._names)
 
     def _hash_words(self, block: Batch) -> Batch:
         self._state.update(np.ascontiguousarray(block.words[0], "<i8").reshape(-1).data)

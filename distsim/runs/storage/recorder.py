@@ -5,7 +5,7 @@ import json
 import math
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from distsim.engine.driver.universe import Universe
 from distsim.engine.plan import Plan
-from distsim.errors import InputError, RunError, suggest
+from distsim.errors import InputError, RunError
 from distsim.interface.player import values_of
 from distsim.runs.storage import files
 from distsim.runs.storage.checkpoints import save_checkpoint
@@ -21,21 +21,11 @@ from distsim.runs.storage.identity import note_state
 from distsim.runs.storage.lazy_table import LazyTable
 from distsim.runs.storage.metrics import Metrics
 from distsim.runs.storage.snapshots import Snapshots
-from distsim.runs.storage.tables import plain, player_columns
+from distsim.runs.storage.tables import plain
 
 _FLUSH_SECONDS = 2.0
 _FLUSH_SHARE = 0.02  # The metrics file is rewritten whole, so a long run flushes less often.
 _PART_ROWS = 500_000
-
-
-def snapshot_columns(plan: Plan, fields: Sequence[str] | None) -> list[str]:
-    """The columns of a snapshot after `turn`. Raises InputError for an unknown field."""
-    known = player_columns(plan)
-    chosen = [fields] if isinstance(fields, str) else known if fields is None else fields
-    for name in chosen:
-        if name not in known:
-            raise InputError(f"there is no field {name!r} to record. {suggest(name, known)}")
-    return list(dict.fromkeys(["id", *chosen]))
 
 
 class Recorder:

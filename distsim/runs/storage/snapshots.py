@@ -6,7 +6,7 @@ each turn, which its worker writes if it can see the folder.
 
 import contextlib
 import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,10 +16,27 @@ import pyarrow.compute as pc
 from distsim.engine import contents
 from distsim.engine.chunk import Chunk
 from distsim.engine.driver.universe import Universe
-from distsim.engine.state.records import Batch, Schema
-from distsim.errors import InputError, RunError
+from distsim.engine.plan import Plan
+from distsim.engine.state.records import Batch
+from distsim.errors import InputError, RunError, suggest
 from distsim.runs.storage import files
-from distsim.runs.storage.tables import player_table
+from distsim.runs.storage.tables import player_columns, player_table
+
+
+def snapshot_columns(plan: Plan, fields: Sequence[str] | None) -> list[str]:
+    """The columns of a snapshot after `turn`. Raises InputError for an unknown field."""
+    usual = player_columns(plan)
+    chosen = [fields] if isinstance(fields, str) else usual if fields is None else fields
+    known = [*usual, *plan.measures.fields]
+    for name in chosen:
+        if name not in known:
+            raise InputError(f"there is no field {name!r} to record. {suggest(name, known)}")
+    return list(dict.fromkeys([*usual[: usual.index("position")], *chosen]))
+
+
+def take_snapshot(universe: Universe, fields: list[str]) -> pa.Table:
+    """Of the present turn, through the driver."""
+    return _table(universe.plan, universe.time, universe.players(), fields)
 
 
 def snapshot_files(folder: Path) -> list[Path]:
@@ -60,8 +77,7 @@ class Snapshots:
             self.flush()
             self._add_by_chunk(universe)
         else:
-            table = _table(universe.plan.schema, universe.time, universe.players(), self._fields)
-            self._waiting[universe.time] = table
+            self._waiting[universe.time] = table = take_snapshot(universe, self._fields)
             self.rows_waiting += len(table)
 
     def flush(self) -> None:
@@ -81,13 +97,13 @@ class Snapshots:
 
     def _add_by_chunk(self, universe: Universe) -> None:
         """Only the driver moves files into place, so a worker that was given up cannot."""
-        turn, schema = universe.time, universe.plan.schema
+        turn, plan = universe.time, universe.plan
         staging = self._folder / "snapshots" / f".{secrets.token_hex(6)}"
         with files.writing(staging):
             staging.mkdir(parents=True)
         done = universe.partition.call(_write_own, staging, turn, self._fields)
         if rest := [chunk for chunk, is_done in enumerate(done) if not is_done]:
-            tables = _tables(schema, turn, universe.player_blocks(rest), self._fields)
+            tables = _tables(plan, turn, universe.player_blocks(rest), self._fields)
             files.write_tables(staging / f"{rest[0]:05}", tables)
         names = [f"{chunk:05}" for chunk, is_done in enumerate(done) if is_done or chunk == rest[0]]
         moves = {staging / name: self._file(turn, f"-{name}") for name in names}
@@ -115,18 +131,18 @@ class Snapshots:
 def _write_own(chunk: Chunk, staging: Path, turn: int, fields: list[str]) -> bool:
     if files.is_visible(staging):
         with contextlib.suppress(RunError):
-            tables = _tables(chunk.plan.schema, turn, contents.player_blocks(chunk), fields)
+            tables = _tables(chunk.plan, turn, contents.player_blocks(chunk), fields)
             files.write_tables(staging / f"{chunk.index:05}", tables)
             return True
     return False
 
 
 def _tables(
-    schema: Schema, turn: int, blocks: Iterable[Batch], fields: list[str]
+    plan: Plan, turn: int, blocks: Iterable[Batch], fields: list[str]
 ) -> Iterator[pa.Table]:
-    return (_table(schema, turn, block, fields) for block in blocks)
+    return (_table(plan, turn, block, fields) for block in blocks)
 
 
-def _table(schema: Schema, turn: int, players: Batch, fields: list[str]) -> pa.Table:
-    table = player_table(schema, players, fields, stable=True)
+def _table(plan: Plan, turn: int, players: Batch, fields: list[str]) -> pa.Table:
+    table = player_table(plan, players, fields, stable=True)
     return table.add_column(0, "turn", pa.array(np.full(len(players), turn)))

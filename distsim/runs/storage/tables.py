@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from distsim.engine.plan import Plan
-from distsim.engine.state.records import Batch, Schema
+from distsim.engine.state.records import Batch
 from distsim.interface.annotations import (
     entry_kinds,
     is_a,
@@ -21,6 +22,7 @@ from distsim.interface.annotations import (
     member_kinds,
     without_none,
 )
+from distsim.interface.classes import CLASS, CLASS_COLUMN
 from distsim.interface.conversion import JSON_MARK, is_json
 from distsim.objects.frozen import in_order, thaw
 from distsim.vec import Vec
@@ -146,35 +148,59 @@ def _offsets(groups: list[Any]) -> pa.Array:
     return pa.array(np.cumsum([0, *map(len, groups)]), pa.int32())
 
 
-def _triples(vectors: Any) -> pa.Array:
-    return pa.FixedSizeListArray.from_arrays(np.ascontiguousarray(vectors).reshape(-1), 3)
+def _triples(vectors: Any, lacking: Any = None) -> pa.Array:
+    """A missing one is three nulls, as Arrow cannot read a null of fixed size from Parquet."""
+    mask = None if lacking is None else np.repeat(lacking, 3)
+    numbers = pa.array(np.ascontiguousarray(vectors).reshape(-1), mask=mask)
+    return pa.FixedSizeListArray.from_arrays(numbers, 3)
 
 
 def player_columns(plan: Plan) -> list[str]:
-    """Every column that a table of players can have."""
-    return ["id", "position", "velocity", "proper_time", *plan.model.player._fields]
+    """The columns of a table of players, but for any measures."""
+    labels = ["id", CLASS_COLUMN] if plan.classes.are_several else ["id"]
+    return [*labels, "position", "velocity", "proper_time", *plan.classes.fields]
 
 
 def player_table(
-    schema: Schema, players: Batch, names: Iterable[str], stable: bool = False
+    plan: Plan, players: Batch, names: Iterable[str], stable: bool = False
 ) -> pa.Table:
-    """The newest records. With `stable`, no value decides a column's type: rich ones are JSON."""
+    """The newest records. With `stable`, no value decides a column's type: rich ones are JSON.
+
+    For a measure, each record must be followed by the words of its measures.
+    """
     fields, columns = [], []
     for name in names:
-        kind, mark = schema.fields[name].kind, None
-        if name in schema.rich:
-            place = schema.rich.index(name)
-            rich = [] if players.rich is None else players.rich[0]
-            values = [thaw(values[place]) for values in rich]
-            column = _text(values, kind) if stable else _readable(values, kind)
-            if column is None:
-                column, mark = as_json(values), JSON_MARK
-        else:
-            numbers = schema.column(players.words[0], name)
-            column = _triples(numbers) if kind is Vec else pa.array(numbers.astype(kind))
+        column, mark = _column(plan, players, name, stable)
         fields.append(pa.field(name, column.type, metadata=mark))
         columns.append(column)
     return pa.table(columns, pa.schema(fields))
+
+
+def _column(plan: Plan, players: Batch, name: str, stable: bool) -> tuple[pa.Array, Any]:
+    """With its metadata. It is null where a player's class lacks the name."""
+    schema, words, lacking = plan.schema, players.words[0], None
+    if plan.classes.are_several:
+        classes = schema.column(words, CLASS.name)
+        if name == CLASS_COLUMN:
+            return pa.array(plan.classes.names).take(classes), None
+        lacking = plan.holders(name) >> classes & 1 == 0
+    if name in plan.measures.fields:
+        schema, words = plan.measures, words[:, schema.width :]
+    kind = schema.fields[name].kind
+    if name not in schema.rich:
+        numbers = schema.column(words, name)
+        if kind is Vec:
+            return _triples(numbers, lacking), None
+        return pa.array(numbers.astype(kind), mask=lacking), None
+    place, rich = schema.rich.index(name), [] if players.rich is None else players.rich[0]
+    values = [thaw(values[place]) for values in rich]
+    if lacking is not None:
+        values = [None if lacks else value for value, lacks in zip(values, lacking, strict=True)]
+    column = _text(values, kind) if stable else _readable(values, kind)
+    if column is not None:
+        return column, None
+    texts = as_json(values)
+    return texts if lacking is None else pc.if_else(lacking, None, texts), JSON_MARK
 
 
 def _text(values: list[Any], kind: Any) -> pa.Array | None:

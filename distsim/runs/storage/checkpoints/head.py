@@ -1,6 +1,7 @@
 """A checkpoint's head, `turn-N.zip`. It is written last, and lists all that belongs to it."""
 
 import io
+import itertools
 import json
 import logging
 import secrets
@@ -88,8 +89,14 @@ def _layout(plan: Plan) -> dict[str, Any]:
     """What stored arrays depend on."""
     return {
         "player fields": plan.schema.describe(),
+        "classes of player": plan.classes.names if plan.classes.are_several else None,
         "globals": plan.globals.describe(),
         "measures": plan.measures.describe() if plan.defines("update_globals") else [],
+        "totals of each class": (
+            [list(itertools.chain(*plan.tallied(i))) for i in range(len(plan.classes.members))]
+            if plan.classes.are_several and plan.defines("update_globals")
+            else None
+        ),
     }
 
 
@@ -99,7 +106,7 @@ def _open(file: Path, blueprint: Blueprint) -> Checkpoint:
         pickled, metrics = archive.read("globals.pickle"), archive.read("metrics.parquet")
         sample = np.load(io.BytesIO(archive.read("sample.npy"))) if summary["format"] > 1 else None
     for part, now in _layout(blueprint.plan).items():
-        if now != summary["layout"][part]:
+        if now != summary["layout"].get(part):
             raise InputError(f"{file} no longer fits the model, whose {part} have changed")
     entries = summary["pieces"]
     if sample is None:
