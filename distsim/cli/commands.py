@@ -42,6 +42,10 @@ TurnTimeout = Annotated[
 Compiled = Annotated[bool | None, Option(help="Override the model's own setting.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results in --out.")]
 CheckpointEvery = Annotated[int | None, Option(metavar="N", help="Checkpoint every N turns.")]
+SnapshotFields = Annotated[
+    str | None,
+    Option(metavar="A,B", help="The fields and measures to record. Default: all fields."),
+]
 
 
 def _print_version(wanted: bool) -> None:
@@ -62,6 +66,10 @@ def _options(
 def _model(name: str, settings: list[str] | None) -> ds.Model:
     model = find_model(name)
     return model(**parse_settings(model, settings or ()))
+
+
+def _names(text: str | None) -> list[str] | None:
+    return None if text is None else [name.strip() for name in text.split(",")]
 
 
 def _grid(chunks: str | None) -> Any:
@@ -96,13 +104,10 @@ def run(
             help="Record the players every N turns, or never if 0. Default: 1 in a small run.",
         ),
     ] = None,
-    snapshot_fields: Annotated[
-        str | None, Option(metavar="A,B", help="The fields to record. Default: all.")
-    ] = None,
+    snapshot_fields: SnapshotFields = None,
 ) -> None:
     """Run a model and write its results to a folder."""
     instance = _model(model, settings)
-    fields = None if snapshot_fields is None else [f.strip() for f in snapshot_fields.split(",")]
     result = ds.run(
         instance,
         turns,
@@ -121,7 +126,7 @@ def run(
         overwrite=overwrite,
         checkpoint_every=checkpoint_every,
         snapshot_every=snapshot_every,
-        snapshot_fields=fields,
+        snapshot_fields=_names(snapshot_fields),
         progress=True,
     )
     print(summaries.of_run(result))
@@ -168,12 +173,18 @@ def sweep(
     address: Address = None,
     compiled: Compiled = None,
     overwrite: Overwrite = False,
+    snapshot_every: Annotated[
+        int | None, Option(metavar="N", help="Record the players every N turns.")
+    ] = None,
+    snapshot_fields: SnapshotFields = None,
 ) -> None:
     """Run a model over a grid of parameters and seeds."""
     began = time.perf_counter()
     result = ds.sweep(
         file,
         out,
+        snapshot_every=snapshot_every,
+        snapshot_fields=_names(snapshot_fields),
         workers=workers,
         backend=backend,
         address=address,
@@ -220,7 +231,7 @@ def show(
     folder: Folder,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: DIR/show.html.")] = None,
 ) -> None:
-    """Write one HTML page that plays a run in 3D, offline."""
+    """Write one HTML page that plays a run, offline."""
     print(f"Open {ds.show(folder, out).resolve().as_uri()}")
 
 

@@ -22,7 +22,7 @@ from distsim.interface.parameters import conform, from_file, from_text
 
 MAX_RUNS = 1_000_000
 MAX_BYTES = 10_000_000
-KEYS = ("model", "turns", "seeds", "set", "vary", "points")
+KEYS = ("model", "turns", "seeds", "set", "vary", "points", "snapshot_every", "snapshot_fields")
 # What a word processor or a web page puts in place of TOML's own characters.
 _TYPOGRAPHY = str.maketrans(
     "\u201c\u201d\u201e\u2018\u2019\u00a0\u2212\u2013", '"""\'\' --', "\u200b"
@@ -38,14 +38,16 @@ class SweepSpec:
     seeds: list[int]
     fixed: dict[str, Any]
     points: list[dict[str, Any]]  # Each has a value for every varied parameter.
+    snapshot_every: int = 0  # 0 for none.
+    snapshot_fields: list[str] | None = None
 
     @property
     def varied(self) -> list[str]:
         return list(self.points[0])
 
 
-def read_sweep(file: Path) -> SweepSpec:
-    """Raises InputError that names the file."""
+def read_sweep(file: Path, **overrides: Any) -> SweepSpec:
+    """With `overrides` in place of those keys. Raises InputError that names the file."""
     text = read_text(file, MAX_BYTES)
     lines = list(text.lines())
     try:
@@ -56,14 +58,14 @@ def read_sweep(file: Path) -> SweepSpec:
         for key in ("model", "turns"):
             if key not in content:
                 raise InputError(f"`{key} = ...` is missing; it goes above the first [table]")
-        for key in content.keys() & {"turns", "seeds"}:
+        for key in content.keys() & {"turns", "seeds", "snapshot_every"}:
             if isinstance(content[key], str):
                 content[key] = from_text(int, content[key])
         model = content.pop("model")
         if not isinstance(model, str):
             raise InputError(f'model must be a name in quotes, such as "flocking", not {model!r}')
         found = find_model(model.strip().replace("\\", "/"), file.parent)
-        return make_sweep(found, **content, read=from_file)
+        return make_sweep(found, **(content | overrides), read=from_file)
     except InputError as error:
         message = str(error)
         raise InputError(
@@ -126,6 +128,8 @@ def make_sweep(
     set: Any = None,
     vary: Any = None,
     points: Any = None,
+    snapshot_every: Any = None,
+    snapshot_fields: Any = None,
     read: Callable[[Any, Any], Any] | None = None,
 ) -> SweepSpec:
     """Check the names and expand the grid. Values are judged run by run."""
@@ -160,7 +164,20 @@ def make_sweep(
         for point in listed
         for values in itertools.product(*axes.values())
     ]
-    return SweepSpec(model, require_whole("turns", turns, 0), seeds, fixed, grid)
+    snapshots = _snapshots(snapshot_every, snapshot_fields)
+    return SweepSpec(model, require_whole("turns", turns, 0), seeds, fixed, grid, *snapshots)
+
+
+def _snapshots(every: Any, fields: Any) -> tuple[int, list[str] | None]:
+    """Fields alone mean every turn, as in a run."""
+    if isinstance(fields, str):
+        fields = [name.strip() for name in fields.split(",")]
+    elif fields is not None:
+        fields = list(fields) if isinstance(fields, Iterable) else [fields]
+        for name in (name for name in fields if not isinstance(name, str)):
+            raise InputError(f"snapshot_fields is a list of names, and {name!r} is not one")
+    every = int(fields is not None) if every is None else require_whole("snapshot_every", every, 0)
+    return every, fields if every else None
 
 
 def _tidy(kind: Any, value: Any) -> Any:

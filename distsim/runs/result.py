@@ -30,6 +30,7 @@ def flatten_vectors(table: pa.Table) -> pa.Table:
 
 class _Tables:
     _table_names: tuple[str, ...]
+    _for_snapshots = "out= and snapshot_every="
     metrics: pa.Table
 
     def to_pandas(self, table: str = "metrics") -> Any:
@@ -37,7 +38,7 @@ class _Tables:
         if table not in self._table_names:
             raise InputError(f"there is no table {table!r}. {suggest(table, self._table_names)}")
         if getattr(self, table) is None:
-            need = "out= and snapshot_every=" if table == "snapshots" else "a run that has finished"
+            need = self._for_snapshots if table == "snapshots" else "a run that has finished"
             raise InputError(f"this result has no {table}; that takes {need}")
         return data_frame(flatten_vectors(getattr(self, table)))
 
@@ -134,9 +135,11 @@ class SweepResult(_Tables):
     varied: list[str]
     metrics: pa.Table
     runs: pa.Table
+    snapshots: ReadOnUse = ReadOnUse(is_optional=True)  # noqa: RUF009  # An Arrow table.
     path: Path | None = None
 
-    _table_names = ("metrics", "runs")
+    _table_names = ("metrics", "runs", "snapshots")
+    _for_snapshots = "snapshot_every= and a run that has finished"
 
     @property
     def failures(self) -> list[dict[str, Any]]:

@@ -9,6 +9,7 @@ import pytest
 import distsim as ds
 from distsim.inputs.sweep_spec import read_sweep
 from distsim.models import Flocking
+from distsim.runs.running.new_run import new_runner
 from tests.support.faults import Account, Sabotaged
 
 EXAMPLES = Path(__file__).parents[2] / "launch" / "sweeps"
@@ -100,13 +101,13 @@ def test_an_interrupted_sweep_can_be_read_and_finished(tmp_path, monkeypatch):
     def sweep():
         return ds.sweep(Flocking, tmp_path, turns=5, seeds=3, backend="inline")
 
-    def interrupt_seed_1(model, turns, seed, compiled):
-        if seed == 1:
+    def interrupt_seed_1(model, turns, options):
+        if options["seed"] == 1:
             raise KeyboardInterrupt
-        return ds.run(model, turns, seed=seed)
+        return new_runner(model, turns, options)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("distsim.runs.sweeps.pool.run", interrupt_seed_1)
+        patch.setattr("distsim.runs.sweeps.pool.new_runner", interrupt_seed_1)
         sweep()
     assert ds.load(tmp_path).runs["status"].to_pylist() == ["finished", "missing", "missing"]
     assert len(sweep().metrics) == 18

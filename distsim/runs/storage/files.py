@@ -25,7 +25,7 @@ MANIFEST = "manifest.json"
 _LOCK = ".lock"
 _ENTRIES = (  # All that distsim puts in a folder. The manifest comes last, to be removed last.
     *("metrics.parquet", "players.parquet", "snapshots", "checkpoints", "interventions.parquet"),
-    *("restart", "runs.parquet", "parts", "show.html", MANIFEST),
+    *("restart", "runs.parquet", "snapshots.parquet", "parts", "show.html", MANIFEST),
 )
 
 

@@ -44,6 +44,9 @@ class LazyTable:
 class ReadOnUse:
     """A dataclass field that may be given a `LazyTable`, and always gives the table."""
 
+    def __init__(self, is_optional: bool = False) -> None:
+        self._is_optional = is_optional
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
@@ -51,8 +54,10 @@ class ReadOnUse:
         vars(instance)[self._name] = value
 
     def __get__(self, instance: Any, owner: type) -> pa.Table | None:
+        if instance is None and self._is_optional:
+            return None
         if instance is None:
             raise AttributeError(self._name)  # Which tells `dataclass` that there is no default.
-        if isinstance(value := vars(instance)[self._name], LazyTable):
+        if isinstance(value := vars(instance).get(self._name), LazyTable):
             value = vars(instance)[self._name] = value.read()
         return value

@@ -1,6 +1,7 @@
-"""A sweep's folder: one part for each run as it ends, and two tidy tables made from the parts."""
+"""A sweep's folder: one part for each run as it ends, and tidy tables made from the parts."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,8 +13,11 @@ from distsim.inputs.sweep_spec import SweepSpec
 from distsim.runs.result import SweepResult, column_in_runs
 from distsim.runs.storage import files
 from distsim.runs.storage.identity import note_state
+from distsim.runs.storage.lazy_table import LazyTable
 from distsim.runs.storage.tables import as_array
 from distsim.runs.sweeps.points import continue_manifest, distinct_points, new_manifest
+
+_SNAPSHOTS = ".snapshots.parquet"
 
 
 class Outcome(NamedTuple):
@@ -22,6 +26,7 @@ class Outcome(NamedTuple):
     metrics: pa.Table | None = None
     digest: str | None = None
     error: str | None = None
+    snapshots: pa.Table | Path | None = None  # In a sweep with a folder, they wait in a file.
 
 
 def run_key(point_key: str, seed: int) -> str:
@@ -64,12 +69,12 @@ class SweepRecord(contextlib.ExitStack):
             self.callback(self._write_last_manifest, self._folder)
 
     def add(self, key: str, outcome: Outcome) -> None:
-        self._outcomes[key] = outcome
         if self._folder is not None:
-            _save_outcome(self._folder, key, outcome)
+            outcome = _save_outcome(self._folder, key, outcome)
+        self._outcomes[key] = outcome
 
     def finish(self) -> SweepResult:
-        result = _assemble(self._manifest, self._outcomes, self._folder)
+        result = _assemble(self._manifest, self._outcomes, self._folder, is_final=True)
         if self._folder is not None:
             files.write_table(self._folder / "metrics.parquet", result.metrics)
             files.write_table(self._folder / "runs.parquet", result.runs)
@@ -93,31 +98,40 @@ def _stored_sweep(folder: Path, overwrite: bool) -> dict[str, Any] | None:
 
 def _load_outcomes(folder: Path, manifest: dict[str, Any]) -> dict[str, Outcome]:
     keys = [run_key(p["key"], seed) for p in manifest["points"] for seed in manifest["seeds"]]
-    return {key: _load_outcome(folder, key) for key in keys}
+    return {key: _load_outcome(folder, key, bool(manifest.get("snapshot_every"))) for key in keys}
 
 
-def _save_outcome(folder: Path, key: str, outcome: Outcome) -> None:
+def _save_outcome(folder: Path, key: str, outcome: Outcome) -> Outcome:
+    """Returns it with its snapshots as a file."""
     failure = folder / "parts" / f"{key}.txt"
+    if outcome.snapshots is not None:
+        files.write_table(file := failure.with_suffix(_SNAPSHOTS), outcome.snapshots)
+        outcome = outcome._replace(snapshots=file)
     if outcome.metrics is None:
         files.write_bytes(failure, str(outcome.error).encode(errors="replace"))
     else:
         table = outcome.metrics.replace_schema_metadata({"digest": outcome.digest})
         files.write_table(failure.with_suffix(".parquet"), table)
         failure.unlink(missing_ok=True)
+    return outcome
 
 
-def _load_outcome(folder: Path, key: str) -> Outcome:
+def _load_outcome(folder: Path, key: str, has_snapshots: bool) -> Outcome:
     """A run that is missing, or whose part is damaged, has neither metrics nor an error."""
     failure = folder / "parts" / f"{key}.txt"
+    snapshots = failure.with_suffix(_SNAPSHOTS) if has_snapshots else None
     try:
         table = files.read_table(failure.with_suffix(".parquet"))
+        if snapshots:
+            files.column_names(snapshots)
     except InputError:
         return Outcome(error=failure.read_text("utf-8") if failure.exists() else None)
-    return Outcome(table.replace_schema_metadata(), table.schema.metadata[b"digest"].decode())
+    digest = table.schema.metadata[b"digest"].decode()
+    return Outcome(table.replace_schema_metadata(), digest, snapshots=snapshots)
 
 
 def _assemble(
-    manifest: dict[str, Any], outcomes: dict[str, Outcome], folder: Path | None
+    manifest: dict[str, Any], outcomes: dict[str, Outcome], folder: Path | None, is_final: bool
 ) -> SweepResult:
     varied = manifest["varied"]
     runs = [
@@ -135,21 +149,44 @@ def _assemble(
     tables: list[Any] = [outcome.metrics for *_, outcome in done] or [
         pa.table({"turn": pa.array([], pa.int64())})
     ]
-    metrics = _stacked(tables)
+    labels, snapshots = _labels(varied, done), None
     rows = np.repeat(np.arange(len(done)), [len(table) for table in tables[: len(done)]])
-    columns = {name: label.take(rows) for name, label in _labels(varied, done).items()}
-    for name in metrics.column_names:
-        column = name
-        while column in columns or (column != name and column in metrics.column_names):
-            column += "_metric"
-        columns[column] = metrics[name]
+    if done and manifest.get("snapshot_every"):
+        parts = _labelled_snapshots(labels, [outcome for *_, outcome in done])
+        if folder and is_final:
+            files.write_tables(folder / "snapshots.parquet", parts)
+            snapshots = LazyTable.open(folder / "snapshots.parquet")
+        else:
+            snapshots = pa.concat_tables(parts)
     return SweepResult(
         model=manifest["model"]["name"],
         varied=varied,
-        metrics=pa.table(columns),
+        metrics=_labelled(_stacked(tables), labels, rows, "_metric"),
         runs=pa.table(summary),
+        snapshots=snapshots,
         path=folder,
     )
+
+
+def _labelled_snapshots(labels: dict[str, pa.Array], done: list[Outcome]) -> Iterator[pa.Table]:
+    for run, outcome in enumerate(done):
+        part = outcome.snapshots
+        table = files.read_table(part) if isinstance(part, Path) else part
+        yield _labelled(table, labels, np.full(len(table or ()), run), "_field")
+
+
+def _labelled(table: Any, labels: dict[str, pa.Array], runs: Any, suffix: str) -> pa.Table:
+    """With the labels of each row's run in front. A column named like one gets the suffix."""
+    taken, names = set(labels), []
+    for name in table.column_names:
+        column = name
+        while column in taken or (column != name and column in table.column_names):
+            column += suffix
+        taken.add(column)
+        names.append(column)
+    fields = [pa.field(name, label.type) for name, label in labels.items()]
+    fields += [field.with_name(name) for field, name in zip(table.schema, names, strict=True)]
+    return pa.table([*(v.take(runs) for v in labels.values()), *table.columns], pa.schema(fields))
 
 
 def _labels(varied: list[str], runs: list[Any]) -> dict[str, pa.Array]:
@@ -173,11 +210,13 @@ def _stacked(tables: list[Any]) -> pa.Table:
 
 def load_sweep(folder: Path, manifest: dict[str, Any]) -> SweepResult:
     if manifest["status"] == "running":
-        return _assemble(manifest, _load_outcomes(folder, manifest), folder)
+        return _assemble(manifest, _load_outcomes(folder, manifest), folder, is_final=False)
+    snapshots = folder / "snapshots.parquet"
     return SweepResult(
         model=manifest["model"]["name"],
         varied=manifest["varied"],
         metrics=files.read_table(folder / "metrics.parquet"),
         runs=files.read_table(folder / "runs.parquet"),
+        snapshots=LazyTable.open(snapshots) if snapshots.exists() else None,
         path=folder,
     )

@@ -43,6 +43,8 @@ def new_manifest(spec: SweepSpec, points: Points, folder: Path) -> dict[str, Any
         set=plain(spec.fixed),
         varied=spec.varied,
         seeds=spec.seeds,
+        snapshot_every=spec.snapshot_every,
+        snapshot_fields=spec.snapshot_fields,
         status="running",
         points=[
             {"key": key, "fingerprint": key, "values": {n: labels[n][i] for n in spec.varied}}
@@ -65,6 +67,8 @@ def continue_manifest(
     differences = {
         f"model ({identity.listed(changes)})": changes,
         "number of turns": before["turns"] != manifest["turns"],
+        "snapshot_every": before.get("snapshot_every", 0) != manifest["snapshot_every"],
+        "snapshot_fields": before.get("snapshot_fields") != manifest["snapshot_fields"],
         "set of parameters": stored,
         "set of seeds": {*before["seeds"]} - {*manifest["seeds"]},
     }

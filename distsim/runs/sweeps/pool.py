@@ -7,7 +7,12 @@ import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from distsim.runs.running.new_run import run
+import pyarrow as pa
+
+from distsim.runs.running.completion import complete
+from distsim.runs.running.new_run import new_runner
+from distsim.runs.running.runner import Runner
+from distsim.runs.storage.snapshots import snapshot_columns, take_snapshot
 from distsim.runs.sweeps.folder import Outcome
 from partitions import Backend, Job, Site, WorkerLost, succeeded
 
@@ -24,13 +29,38 @@ class Task(NamedTuple):
     model: bytes | tuple[type, dict[str, Any]]
 
 
-def _run_task(site: Site, task: Task, turns: int, compiled: bool | None) -> Outcome:
+class Settings(NamedTuple):
+    """What all the runs have in common."""
+
+    turns: int
+    compiled: bool | None
+    snapshot_every: int
+    snapshot_fields: list[str] | None
+
+
+def _run_task(site: Site, task: Task, settings: Settings) -> Outcome:
     try:
         cls, parameters = pickle.loads(task.model) if isinstance(task.model, bytes) else task.model
-        result = run(cls(**parameters), turns, seed=task.seed, compiled=compiled)
+        runner = new_runner(
+            cls(**parameters), settings.turns, {"seed": task.seed, "compiled": settings.compiled}
+        )
+        with runner.closing_on_error():
+            snapshots = _snapshots(runner, settings) if settings.snapshot_every else None
+        result = complete(runner, settings.turns, progress=False)
     except Exception as error:
         return Outcome(error=f"{type(error).__name__}: {error}")
-    return Outcome(result.metrics, result.digest)
+    return Outcome(result.metrics, result.digest, snapshots=snapshots)
+
+
+def _snapshots(runner: Runner, settings: Settings) -> pa.Table:
+    """Runs on to the last turn that is recorded."""
+    columns, tables = snapshot_columns(runner.plan, settings.snapshot_fields), []
+    for turn in range(0, settings.turns + 1, settings.snapshot_every):
+        runner.advance(turn)
+        if runner.universe.time < turn:
+            break
+        tables.append(take_snapshot(runner.universe, columns))
+    return pa.concat_tables(tables).combine_chunks()
 
 
 class Pool:
@@ -39,10 +69,8 @@ class Pool:
     On a busy cluster that is as other jobs end. A worker with nothing left to do is given back.
     """
 
-    def __init__(
-        self, backend: Backend, most: int | None, turns: int, compiled: bool | None
-    ) -> None:
-        self._backend, self._most, self._options = backend, most, (turns, compiled)
+    def __init__(self, backend: Backend, most: int | None, settings: Settings) -> None:
+        self._backend, self._most, self._settings = backend, most, settings
         self._workers = backend.pool()
         self._starting: set[int] = set()
         self._running: dict[int, Task] = {}
@@ -83,7 +111,7 @@ class Pool:
         done, self._failed_starts = self._running.pop(worker, None), 0
         if task := self._again.pop() if self._again else next(tasks, None):
             self._running[worker] = task
-            self._workers.submit((worker,), Job(_run_task, (task, *self._options)))
+            self._workers.submit((worker,), Job(_run_task, (task, self._settings)))
         else:
             self._workers.drop(worker)
         return (done, succeeded([reply])[0]) if done else None

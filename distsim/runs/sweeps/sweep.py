@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from distsim.engine.blueprint import BARRIER_KERNELS, Blueprint
@@ -15,8 +15,9 @@ from distsim.paths import resolved
 from distsim.runs.options import choose_backend
 from distsim.runs.progress import progress_bar
 from distsim.runs.result import SweepResult
+from distsim.runs.storage.snapshots import snapshot_columns
 from distsim.runs.sweeps.folder import Outcome, SweepRecord
-from distsim.runs.sweeps.pool import Pool, Task
+from distsim.runs.sweeps.pool import Pool, Settings, Task
 from partitions import Backend, Unavailable, WorkerLost
 
 
@@ -29,6 +30,8 @@ def sweep(
     set: Mapping[str, Any] | None = None,
     vary: Mapping[str, Any] | None = None,
     points: Iterable[Mapping[str, Any]] | None = None,
+    snapshot_every: int | None = None,
+    snapshot_fields: Sequence[str] | None = None,
     workers: int | None = None,
     backend: str | None = None,
     address: str | None = None,
@@ -41,7 +44,8 @@ def sweep(
     A run that fails is recorded in `failures` while the rest finish. Given an `out` that holds
     part of the same sweep, only what is missing is run. Raises InputError for bad input.
     """
-    given = {"turns": turns, "seeds": seeds, "set": set, "vary": vary, "points": points}
+    given: dict[str, Any] = {"snapshot_every": snapshot_every, "snapshot_fields": snapshot_fields}
+    given |= {"turns": turns, "seeds": seeds, "set": set, "vary": vary, "points": points}
     spec = _spec(model, {name: value for name, value in given.items() if value is not None})
     backend = backend or ("ray" if address else "process")
     backend = choose_backend(1 if workers is None else workers, backend, address)
@@ -56,7 +60,8 @@ def sweep(
                 place = stack.enter_context(contextlib.closing(Backend(backend, address)))
                 tasks = _tasks(spec, missing, ship=backend != "inline")
                 most = 1 if backend == "inline" else workers
-                ended = Pool(place, most, spec.turns, compiled).outcomes(tasks, len(missing))
+                settings = Settings(spec.turns, compiled, spec.snapshot_every, spec.snapshot_fields)
+                ended = Pool(place, most, settings).outcomes(tasks, len(missing))
             record.begin()
             with progress_bar(f"{spec.model.__name__} sweep", len(runs), progress) as show:
                 show(done := len(runs) - len(missing))
@@ -70,9 +75,9 @@ def sweep(
 
 def _spec(model: Any, given: dict[str, Any]) -> SweepSpec:
     if isinstance(model, str | os.PathLike):
-        for name in given:
+        for name in (name for name in given if not name.startswith("snapshot_")):
             raise InputError(f"{name} belongs in the sweep file, when there is one")
-        return read_sweep(resolved(model))
+        return read_sweep(resolved(model), **given)
     if "points" in given and not isinstance(given["points"], Mapping):
         given["points"] = list(given["points"])
     if isinstance(model, Model):
@@ -84,17 +89,20 @@ def _spec(model: Any, given: dict[str, Any]) -> SweepSpec:
 
 
 def _compile_once(spec: SweepSpec, compiled: bool | None) -> None:
-    """Fill the cache before the workers start, and refuse a model that cannot be compiled."""
+    """Fill the cache before the workers start, and refuse what would fail in every run."""
     load_kernels(skip=BARRIER_KERNELS)
-    if not (spec.model.compiled if compiled is None else compiled):
+    compiled = bool(spec.model.compiled if compiled is None else compiled)
+    if not compiled and not spec.snapshot_fields:
         return
     for point in spec.points:
         try:
             model = spec.model(**spec.fixed, **point)
         except InputError:
             continue
-        if bindings := Blueprint(model, 0, compiled=True).bindings:
-            bindings.compile()
+        blueprint = Blueprint(model, 0, compiled)
+        snapshot_columns(blueprint.plan, spec.snapshot_fields)
+        if blueprint.bindings:
+            blueprint.bindings.compile()
         return
 
 
