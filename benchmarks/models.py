@@ -64,3 +64,40 @@ class Chatter(ds.Model):
             target = turn.random.integers(self.players)
         if self.to != "nobody":
             turn.send(target, Coin(value=0.01))
+
+
+class Star(ds.Player):
+    light: float = 1.0
+
+
+class Stars(ds.Model):
+    """Each turn, a share of the players add up a field of those they see, and so change their own.
+
+    They keep their first velocities, but for the walls.
+    """
+
+    player = Star
+    compiled = True
+    players: int = 3000
+    speed: float = 0.0
+    radius: float = float("inf")
+    lookers: float = 1.0
+    crowding: float = 1.0  # They start in this share of each edge of the box.
+    dawn: int = 0  # Until this turn all change and nobody looks, which fills the history quickly.
+
+    def setup(self, world: ds.World) -> None:
+        heading = world.random.normal(size=(self.players, 3))
+        world.add(
+            position=world.random.uniform(0, self.size, (self.players, 3)) * self.crowding,
+            velocity=heading * self.speed / np.linalg.norm(heading, axis=1, keepdims=True),
+        )
+
+    @ds.regular
+    def shine(self, me: Star, turn: ds.Turn) -> None:
+        if turn.time < self.dawn:
+            me.light += 1.0
+        elif turn.random.random() < self.lookers:
+            total = 0.0
+            for other in turn.view.within(self.radius):
+                total += other.light
+            me.light = 1.0 + total / self.players % 1.0

@@ -16,6 +16,7 @@ from distsim.engine.execution.tally import Tally, add_everyone, start_tally
 from distsim.engine.plan import Plan
 from distsim.engine.state import motion
 from distsim.engine.state.history import History
+from distsim.engine.state.values import Values
 from distsim.errors import ModelError
 from distsim.interface.player import make_globals
 
@@ -33,7 +34,7 @@ class Chunk:
         self, index: int, plan: Plan, seed: int, id_salt: int, bindings: Bindings | None
     ) -> None:
         self.index, self.plan = index, plan
-        self.history = history = History(plan.space, plan.schema)
+        self.history = history = History(plan.space, plan.schema, Values(), plan.class_word)
         self.queue = CommandQueue(seed, bindings.content_words if bindings else 0)
         self._cursor = cursor = Cursor(plan, seed, history, self.queue)
         cursor.id_salt = id_salt
@@ -51,25 +52,20 @@ class Chunk:
     def turn(self, orders: bytes | None = None) -> Census:
         """Run one turn. `orders` packs this turn's globals and the commands that people sent."""
         globals, interventions = self.plan.code.unpack(orders) if orders else (None, [])
+        self.history.collect_garbage()
         self._cursor.fit()
         self._cursor.defragment()
         self._update_globals(globals)
-        self._count_dilation()
+        motion.count_dilation(self.history)
         self._run_mechanisms(interventions)
         self._apply_commands()
-        self._move()
+        motion.move(self.history)
         return self.census()
 
     def _update_globals(self, values: dict[str, Any] | None) -> None:
         if values is not None:
             self.plan.globals.write(self._cursor.globals, values)
             self._program.globals = make_globals(self.plan.model.globals, values, writable=False)
-
-    def _count_dilation(self) -> None:
-        history = self.history
-        motion.count_dilation(history)
-        if history.rich is not None:
-            history.rich[history.slot(history.depth)] = history.rich[history.newest]
 
     def _run_mechanisms(self, interventions: list[tuple[int, int, Any]]) -> None:
         history, cursor = self.history, self._cursor
@@ -95,10 +91,6 @@ class Chunk:
                 raise
         self.queue.forget_dropped()
 
-    def _move(self) -> None:
-        if motion.move(self.history):
-            motion.free_dead_rows(self.history)
-
     def census(self) -> Census:
         """The number of living players, their tally, and any warnings about the model."""
         start_tally(self._tally)
@@ -115,5 +107,5 @@ class Chunk:
         if not count:
             return np.empty((0, 3)), np.empty(0)
         starts = np.arange(0, count, -(-count // _SAMPLES))
-        work = np.add.reduceat(self._cursor.finder.work[:count], starts)
+        work = np.add.reduceat(z_order.work[:count], starts)
         return self.history.column("position")[z_order.rows[starts]], work / work.sum()

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from distsim.engine.chunk import Chunk
 from distsim.engine.commands.envelopes import envelope, places_by_key
 from distsim.engine.pieces import PackedPiece, Piece, players_in_a_piece
-from distsim.engine.state.records import Batch
-from distsim.engine.views.sight import UNSEEN, seen_records
+from distsim.engine.state.records import Batch, header
+from distsim.engine.views.sight import UNSEEN, seen_record
 
 PackedPlayers = tuple[NDArray[np.int64], bytes]
 
@@ -22,19 +22,20 @@ def prepare(chunk: Chunk, time: int, expected_players: int) -> None:
 def load(chunk: Chunk, piece: Piece | PackedPiece) -> None:
     """Take ownership of some players and the commands on the way to them."""
     piece = piece.unpack(chunk.plan.code) if isinstance(piece, PackedPiece) else piece
-    chunk.history.roster.own(chunk.history.admit(piece.players))
+    chunk.history.roster.own(chunk.history.admit(chunk.history.from_batch(piece.players)))
     chunk.queue.accept(chunk.history, piece.commands)
 
 
 def pieces(chunk: Chunk) -> Iterator[PackedPiece]:
     """Everything that the chunk owns."""
     history, owned = chunk.history, chunk.history.roster.owned_rows()
-    size = players_in_a_piece(history.depth * history.width)
+    records = history.records.counts(owned)
+    numbers = (records.cumsum() - records) // players_in_a_piece(history.width)
     awaited, rows = _awaited(chunk)
-    commands = places_by_key(np.searchsorted(owned, rows) // size)
-    for number, first in enumerate(range(0, len(owned), size)):
+    commands = places_by_key(numbers[np.searchsorted(owned, rows)])
+    for number, places in places_by_key(numbers).items():
         envelopes = chunk.queue.flying[awaited[commands.get(number, [])]]
-        players = history.read(owned[first : first + size], history.depth)
+        players = history.to_batch(history.records.entries[history.records.indices(owned[places])])
         yield Piece(players, chunk.queue.with_objects(envelopes)).pack(chunk.plan.code)
 
 
@@ -77,10 +78,12 @@ def view(chunk: Chunk, id: int) -> PackedPlayers | None:
     history = chunk.history
     if not history.owns_living(id):
         return None
-    row, indices = history.roster.row_of(id), np.empty(history.roster.count, np.int64)
-    seen_records(history, row, indices)
-    indices = np.append(history.index(row, 0), indices[indices != UNSEEN])
-    return _packed(chunk, history.read_at(indices[None]))
+    row, ids = history.roster.row_of(id), history.roster.ids[: history.roster.count].tolist()
+    indices, times = np.array([seen_record(history, row, other) for other in ids]).T
+    seen, times = history.records.entries[indices[indices != UNSEEN]], times[indices != UNSEEN]
+    header.column(seen, "proper_time")[:] += np.maximum(times - header.column(seen, "time"), 0)
+    header.column(seen, "time")[:] = times
+    return _packed(chunk, history.to_batch(np.vstack([history.present[row], seen])))
 
 
 def command_counts(chunk: Chunk) -> tuple[int, int, int]:

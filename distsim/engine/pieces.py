@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.engine.commands.envelopes import Commands, no_commands
-from distsim.engine.state.records import Batch
+from distsim.engine.state.records import Batch, header
 from distsim.objects.code import Code
 from partitions import Layout
 
@@ -30,7 +30,7 @@ class PackedPiece(NamedTuple):
 
 @dataclass
 class Piece:
-    """Some players with their history, and the commands on the way to them."""
+    """Some players' records, each one's together and oldest first, and the commands for them."""
 
     players: Batch
     commands: Commands = field(default_factory=no_commands)
@@ -42,11 +42,18 @@ class Piece:
 
     def within(self, layout: Layout, chunk: int) -> "Piece":
         """The part that belongs to a chunk."""
-        inside = layout.holds(chunk, self.players.newest("position"))
+        last = newest_of_each(self.players.words[0])
+        is_held = layout.holds(chunk, self.players.newest("position")[last])
+        inside = np.repeat(is_held, np.diff(last, prepend=-1))
         if inside.all():
             return self
         players = self.players[inside]
         return Piece(players, self.commands[np.isin(self.commands.targets, players.newest("id"))])
+
+
+def newest_of_each(records: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The place of each player's last record."""
+    return np.flatnonzero(np.diff(header.column(records, "id"), append=-1))
 
 
 def players_in_a_piece(words_each: int) -> int:

@@ -11,9 +11,11 @@ from distsim.native.structs import (
     Struct,
     copy_words,
     floats_of,
+    indices_of,
     prefetch,
     rows_of,
-    shift_up,
+    singles_of,
+    skip,
     words_of,
 )
 
@@ -29,12 +31,14 @@ __all__ = [
     "call_at",
     "copy_words",
     "floats_of",
+    "indices_of",
     "inline",
     "kernel",
     "load_kernels",
     "native",
     "prefetch",
     "rows_of",
-    "shift_up",
+    "singles_of",
+    "skip",
     "words_of",
 ]

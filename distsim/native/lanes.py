@@ -115,6 +115,52 @@ def load(typing: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
+def load_columns(typing: Any, array: Any, start: Any) -> Any:
+    """The four columns of eight rows of four elements, from element `start` on."""
+    lanes = _LanesType(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        half = ir.VectorType(context.get_value_type(array.dtype), 2 * LANES)
+        pointer = builder.bitcast(builder.gep(args[0], [args[1]]), half.as_pointer())
+        low, high = (builder.load(builder.gep(pointer, [WORD(i)]), align=4) for i in range(2))
+        picks = [_INDICES(list(range(column, 4 * LANES, 4))) for column in range(4)]
+        columns = [builder.shuffle_vector(low, high, pick) for pick in picks]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(lanes, 4)(array, types.int64), generate
+
+
+@intrinsic
+def countdown(typing: Any, lanes: Any, start: Any, shift: Any) -> Any:
+    """`(start - n) >> shift`, for lanes whose bits are 32-bit integers n. The difference wraps."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start, shift = (_spread(builder, builder.trunc(number, _INDEX)) for number in args[1:])
+        difference = builder.sub(start, builder.bitcast(args[0], _INDICES))
+        return builder.sitofp(builder.lshr(difference, shift), args[0].type)
+
+    return lanes(lanes, types.int64, types.int64), generate
+
+
+@intrinsic
+def lane(typing: Any, lanes: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return lanes.dtype(lanes, types.int64), generate
+
+
+@intrinsic
+def last_lane(typing: Any, mask: Any) -> Any:
+    """The number of the highest set bit of a mask that is not zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.xor(WORD(63), builder.ctlz(args[0], cgutils.true_bit))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
 def first_lane(typing: Any, mask: Any) -> Any:
     """The number of the lowest set bit of a mask that is not zero."""
 

@@ -50,6 +50,10 @@ class StructType(Shape):
         self.writable = writable
 
 
+class DatedType(StructType):
+    """A read-only pointer to words, which brings its own value of the field `time`."""
+
+
 class BundleType(Shape):
     """A value like a named tuple."""
 
@@ -93,6 +97,13 @@ def _method_lowering(name: str) -> Callable[..., Any]:
 class _StructModel(models.PrimitiveModel):
     def __init__(self, manager: Any, shape: StructType) -> None:
         super().__init__(manager, shape, WORD.as_pointer())
+
+
+@register_model(DatedType)
+class _DatedModel(models.StructModel):
+    def __init__(self, manager: Any, shape: DatedType) -> None:
+        members = [("words", types.CPointer(types.int64)), ("time", types.int64)]
+        super().__init__(manager, shape, members)
 
 
 @register_model(BundleType)
@@ -141,6 +152,10 @@ def _get(context: Any, builder: Any, shape: Any, value: Any, name: str) -> Any:
     if isinstance(shape, BundleType):
         item = builder.extract_value(value, list(shape.fields).index(name))
         return impl_ret_borrowed(context, builder, field, item)
+    if isinstance(shape, DatedType):
+        if name == "time":
+            return builder.extract_value(value, 1)
+        value = builder.extract_value(value, 0)
     item = builder.load(_field_pointer(context, builder, shape, value, name))
     return builder.icmp_unsigned("!=", item, WORD(0)) if field == types.boolean else item
 
@@ -197,13 +212,28 @@ def holds_member(typing: Any, value: Any, name: Any) -> Any:
 
 @intrinsic
 def recast(typing: Any, pointer: Any, kind: Any) -> Any:
-    """The same address as another pointer type."""
+    """The same address, which may be an int, as another pointer type. Any date is kept or lost."""
     target = kind.instance_type
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(target))
+        if isinstance(pointer, DatedType):
+            if isinstance(target, DatedType):
+                return args[0]
+            args = [builder.extract_value(args[0], 0)]
+        cast = builder.inttoptr if isinstance(pointer, types.Integer) else builder.bitcast
+        return cast(args[0], context.get_value_type(target))
 
     return target(pointer, kind), generate
+
+
+@intrinsic
+def dated(typing: Any, pointer: Any, time: Any, kind: Any) -> Any:
+    """A struct as the given `DatedType`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.make_anonymous_struct(builder, args[:2])
+
+    return kind.instance_type(pointer, types.int64, kind), generate
 
 
 @unbox(StructType)

@@ -78,6 +78,7 @@ class Struct:
     shape: ClassVar[StructType]
     offsets: ClassVar[dict[str, int]]
     words: ClassVar[int]
+    _address: int
 
     def __init_subclass__(cls) -> None:
         fields = {name: numba_type(kind) for name, kind in inspect.get_annotations(cls).items()}
@@ -152,6 +153,18 @@ def floats_of(typing: Any, struct: Any) -> Any:
 
 
 @intrinsic
+def singles_of(typing: Any, struct: Any) -> Any:
+    """A struct's half-words, as floats."""
+    return _pointer_cast(struct, numba_type(Singles))
+
+
+@intrinsic
+def indices_of(typing: Any, struct: Any) -> Any:
+    """A struct's half-words, as integers."""
+    return _pointer_cast(struct, numba_type(Indices))
+
+
+@intrinsic
 def copy_words(typing: Any, target: Any, source: Any, count: Any) -> Any:
     """Copy `count` words from one struct to another."""
 
@@ -162,15 +175,13 @@ def copy_words(typing: Any, target: Any, source: Any, count: Any) -> Any:
 
 
 @intrinsic
-def shift_up(typing: Any, array: Any, start: Any, count: Any) -> Any:
-    """Move `count` elements from `start` on up by one place."""
+def skip(typing: Any, array: Any, count: Any) -> Any:
+    """An array without its first `count` elements."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        source = builder.gep(args[0], [args[1]])
-        target = builder.gep(source, [args[1].type(1)])
-        cgutils.raw_memmove(builder, target, source, args[2], array.dtype.bitwidth // 8)
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [args[1]])
 
-    return types.void(array, types.int64, types.int64), generate
+    return array(array, types.int64), generate
 
 
 @intrinsic

@@ -33,6 +33,7 @@ class Space(Struct):
     group_edge: float
     groups_per_edge: int
     sight: float  # Infinite when unlimited.
+    slack: float  # More than a position in single precision, or a distance, can be off.
 
     def __init__(
         self,
@@ -49,6 +50,7 @@ class Space(Struct):
         self.group_edge = group_edge
         self.groups_per_edge = math.ceil(1 / group_edge)
         self.sight = math.inf if sight is None else sight
+        self.slack = max(size) * 2.0**-20
 
     def offset(self, start: Vec, end: Vec) -> Vec:
         """The vector from `start` to `end`, or to its nearest image if space wraps."""
@@ -85,14 +87,18 @@ class Space(Struct):
         return math.ceil(self.size.length() / self.c)
 
     def deepest_lag(self) -> int:
-        """The age of the oldest record that a view can hold.
+        """The age of the oldest record that a view can hold."""
+        return self.deepest_lag_within(self.sight)
 
-        A record is seen only while the next one is not. That one is within `sight + c` of the
+    def deepest_lag_within(self, reach: float) -> int:
+        """The age of the oldest record that can be seen at most this far away.
+
+        A record is seen only while the next one is not. That one is within `reach + c` of the
         observer, and the span between their cubes is under two cube diagonals more.
         """
-        if self.sight == math.inf or self.c == math.inf:
+        if reach == math.inf or self.c == math.inf:
             return self.longest_delay()
-        turns = (self.sight + 2 * CUBE_DIAGONAL + 2 * WALL_GAP) / self.c + 2
+        turns = (reach + 2 * CUBE_DIAGONAL + 2 * WALL_GAP) / self.c + 2
         return min(math.floor(min(turns, 2.0**62)), self.longest_delay())
 
     def group_of(self, position: Vec) -> int:
@@ -100,6 +106,12 @@ class Space(Struct):
         n, inside = self.groups_per_edge, (position - cube_of(position)) / self.group_edge
         x, y, z = min(int(inside.x), n - 1), min(int(inside.y), n - 1), min(int(inside.z), n - 1)
         return (x * n + y) * n + z
+
+    def centre_of_group(self, position: Vec, group: int) -> Vec:
+        """The middle of the sub-cube with this number, in the cube that holds a position."""
+        n = self.groups_per_edge
+        inside = Vec(group // (n * n) + 0.5, group // n % n + 0.5, group % n + 0.5)
+        return cube_of(position) + inside * self.group_edge
 
     def step(self, at: float, velocity: float, size: float) -> tuple[float, float]:
         """One axis of a move: the new coordinate and velocity, after any wall."""

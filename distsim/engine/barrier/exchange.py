@@ -11,27 +11,28 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.engine.barrier.directory import Directory
-from distsim.engine.barrier.halo import Halo, Share
+from distsim.engine.barrier.halo import Halo
 from distsim.engine.commands.envelopes import Commands, PackedCommands
 from distsim.engine.commands.queue import CommandQueue
 from distsim.engine.state.history import History
-from distsim.engine.state.records import header
+from distsim.engine.state.trails import widening
 from distsim.objects.code import Code
 from distsim.spacetime.space import WALL_GAP, Space
 from partitions import Neighbourhood
 
-# A `Share`, with its Python objects packed, and any commands. A plain tuple pickles fastest.
-Parcel = tuple[int, NDArray[np.int64] | None, bytes | None, PackedCommands | None]
-_EMPTY: Parcel = (0, None, None, None)
+# Records with their boxes, their packed objects, and any commands. A plain tuple pickles fastest.
+Parcel = tuple[NDArray[np.int64] | None, bytes | None, PackedCommands | None]
+_EMPTY: Parcel = (None, None, None)
 
 
 def reach_of(space: Space) -> float:
     """How far apart two chunks can be and still have parcels for each other.
 
     A player's box lies within a trail's length of where it is, which is one move from its chunk.
+    The box of a trail that was sampled is wider.
     """
     trail = (space.deepest_lag() + 1) * _longest_move(space)
-    return space.sight + trail + max(space.size) * 2.0**-18
+    return space.sight + trail + widening(space) + max(space.size) * 2.0**-18
 
 
 def _longest_move(space: Space) -> float:
@@ -48,24 +49,22 @@ class Exchange:
     def collect(self, around: Neighbourhood) -> tuple[dict[int, Parcel], bool]:
         """The parcels for the neighbours, and whether any command needs to be relayed."""
         parcels: dict[int, Parcel] = {
-            chunk: (renewed, records, None if rich is None else self._code.pack(rich), None)
-            for chunk, (renewed, records, rich) in self._halo.shares(around).items()
+            chunk: (records, self._packed_objects(records), None)
+            for chunk, records in self._halo.shares(around).items()
         }
         self._chunks, self._distant = len(around.after), self._no_commands
         if self._queue.count and len(leaving := self._queue.take_outgoing(self._history.roster)):
             for chunk, offered in self._route(leaving, around).items():
-                parcels[chunk] = (*parcels.get(chunk, _EMPTY)[:3], offered.pack(self._code))
+                parcels[chunk] = (*parcels.get(chunk, _EMPTY)[:2], offered.pack(self._code))
         return parcels, bool(len(self._distant))
 
     def receive(self, parcels: list[Parcel]) -> None:
-        self._halo.take_in(
-            [
-                Share(renewed, records, self._code.unpack(rich) if rich else None)
-                for renewed, records, rich, _ in parcels
-                if records is not None
-            ]
-        )
-        self._accept([parcel[3] for parcel in parcels if parcel[3]])
+        shares = [records for records, _, _ in parcels if records is not None]
+        records = np.concatenate([self._halo.nothing, *shares])
+        if rich := [row for _, packed, _ in parcels if packed for row in self._code.unpack(packed)]:
+            self._history.give_handles(records, rich)
+        self._halo.take_in(records)
+        self._accept([commands for _, _, commands in parcels if commands])
 
     def relay(self, round: int, parcels: list[Any]) -> dict[int, Any]:
         if round == 0:
@@ -75,6 +74,10 @@ class Exchange:
             return self._directory.to_owners(parcels)
         self._accept(parcels)
         return {}
+
+    def _packed_objects(self, records: NDArray[np.int64]) -> bytes | None:
+        rich = self._history.objects_of(records)
+        return None if rich is None else self._code.pack(rich.tolist())
 
     def _accept(self, offers: list[PackedCommands]) -> None:
         if offers:
@@ -86,8 +89,8 @@ class Exchange:
         """Which neighbour is offered which commands. The rest are kept for the relay."""
         history, move = self._history, _longest_move(self._history.space)
         rows = history.roster.rows_of(leaving.targets)
-        # A ghost's newest record here is a turn old, and the target has made one move since.
-        seen_at = header.column(history.records[history.slot(1)], "position")[rows]
+        # A ghost's newest record here may be a turn old, and the target has made one move since.
+        seen_at = history.column("position")[rows]
         boxes = np.column_stack([seen_at, np.full((len(rows), 3), move)])
         is_near = (rows >= 0) & (move < math.inf)
         if is_near.any():  # A ghost is far off only just after the cuts have moved.

@@ -123,7 +123,7 @@ def _handles_in(envelopes: NDArray[np.int64]) -> list[int]:
 
 @kernel
 def _send_boxed(queue: CommandQueue, history: History, row: int, target: int, handle: int) -> None:
-    words_of(queue.reserve(history.record(row, 0), target, BOXED))[_CONTENT] = handle
+    words_of(queue.reserve(history.present[row], target, BOXED))[_CONTENT] = handle
 
 
 @inline
@@ -131,14 +131,14 @@ def _is_awaited(history: History, command: Envelope) -> bool:
     """Whether the target is alive and owned here. A dead target's row may have been reused."""
     if command.row < 0 or not history.roster.mine[command.row]:
         return False
-    target = history.draft(command.row)
+    target = history.present[command.row]
     return target.id == command.target and target.alive
 
 
 @inline
 def _turns_to_wait(history: History, command: Envelope) -> int:
     """0 if a command is due, or else turns in which it cannot be."""
-    target, age = history.draft(command.row), history.time - command.time
+    target, age = history.present[command.row], history.time - command.time
     cube = cube_of(target.position)
     if age == 0:
         return 0 if target.group == command.group and cube == command.origin else 1
@@ -176,8 +176,8 @@ def _separate(queue: CommandQueue, history: History) -> None:
     for i in range(queue.count):
         soon = queue.flying[min(i + 8, queue.count - 1)]
         if soon.wake <= now and soon.row >= 0:
-            prefetch(history.draft(soon.row), 0)
-            prefetch(history.draft(soon.row), _GROUP)
+            prefetch(history.present[soon.row], 0)
+            prefetch(history.present[soon.row], _GROUP)
         command = queue.flying[i]
         if command.wake <= now:
             if not _is_awaited(history, command):

@@ -13,7 +13,7 @@ from distsim.engine.chunk import Census, Chunk
 from distsim.engine.driver.first_layout import first_layout, players_by_chunk
 from distsim.engine.driver.globals_ahead import GlobalsAhead
 from distsim.engine.driver.initial_state import Players, State
-from distsim.engine.execution.proxies import Proxies, Store, View
+from distsim.engine.execution.python_view import View, copied_view
 from distsim.engine.state.records import Batch, join
 from distsim.errors import ModelError, warn_once
 from distsim.interface.player import make_globals
@@ -114,10 +114,7 @@ class Universe:
     def view(self, id: int) -> View | None:
         """A copy of what a player will see in the coming turn, or None if it is not alive."""
         for reply in filter(None, self.partition.call(contents.view, id)):
-            batch, proxies = self._unpacked(*reply), Proxies(self.plan)
-            store = Store(batch.words, batch.rich)
-            me, *others = [proxies.seen(store, index) for index in range(len(batch))]
-            return View(self.plan.space, me.position, others.copy)
+            return copied_view(self.plan, self._unpacked(*reply))
         return None
 
     def _steps(self, turns: range, interventions: Interventions) -> list[Step]:

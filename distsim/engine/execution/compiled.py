@@ -68,8 +68,7 @@ class Compiled(Interpreted):
         return label, self.cursor.row
 
     def _replay_command(self) -> tuple[str, int]:
-        history = self.cursor.history
-        history.records[history.slot(history.depth), self.cursor.row] = self.cursor.backup[0]
+        self.cursor.history.present[self.cursor.row] = self.cursor.backup[0]
         return self.apply_once(), self.cursor.row
 
     def _replay_measures(self) -> tuple[str, int]:

@@ -8,7 +8,7 @@ from distsim.engine.execution.compiled_sent import SENT
 from distsim.engine.plan import Plan
 from distsim.interface.player import Command
 from distsim.native import inline
-from distsim.native.shapes import holds_member, recast
+from distsim.native.shapes import dated, holds_member, recast
 from distsim.native.translate import define
 
 _LOOPS = """
@@ -26,7 +26,7 @@ def loops(loop, model, cursor, tally):
     else:
         measures = recast(tally.measures[0], MEASURES)
         while tallies.next_living(tally):
-            player = recast(tally.me, SEEN)
+            player = dated(tally.me, tally.me.time, SEEN)
 {measures}
             require(tallies.add_player(tally))
     return False
@@ -77,6 +77,7 @@ def define_loops(plan: Plan, key: str, kinds: dict[int, type[Command]], **types:
         tallies=tallies,
         require=require,
         recast=recast,
+        dated=dated,
         holds=holds_member,
         SENT=SENT,
         **types,

@@ -1,29 +1,24 @@
 """`turn` for compiled code: the cursor, with these members."""
 
-import math
 from typing import Any
 
 from distsim.engine.execution.compiled_fields import struct_of, subset, with_fields
-from distsim.engine.execution.compiled_view import view_members
+from distsim.engine.execution.compiled_view import view_type_of, whole_view
 from distsim.engine.execution.cursor import Cursor
 from distsim.engine.plan import Plan
 from distsim.interface.world import VELOCITY
-from distsim.native.sequences import SequenceType
-from distsim.native.shapes import StructType, bundle, inlined_members, recast, set_members
-from distsim.native.structs import numba_type
+from distsim.native.shapes import StructType, inlined_members, recast, set_members
 
 
 def turn_type(plan: Plan, key: str, seen: StructType, me: StructType) -> StructType:
     fields, offsets = subset(Cursor.shape, "time", "random", "globals")
     fields["globals"] = struct_of("Globals", key, plan.globals)
     turn = StructType(f"Turn#{key}", fields, offsets)
-    view_fields = {"cursor": Cursor.shape, "radius": numba_type(float)}
-    view = SequenceType(f"View#{key}", view_fields, seen)
-    set_members(view, inlined_members(view_members(view, seen)))
+    view = view_type_of(f"View#{key}", seen)
     cursor_type = Cursor.shape
 
     def get_view(self: Any) -> Any:
-        return bundle(view, (recast(self, cursor_type), math.inf))
+        return whole_view(view, recast(self, cursor_type))
 
     def send(self: Any, to: int, command: Any) -> None:
         command._send(recast(self, cursor_type), to)

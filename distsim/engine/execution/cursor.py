@@ -5,23 +5,24 @@ the loop stops, room is made, and that player starts again from its record, with
 """
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distsim.engine.commands.envelopes import Envelope
 from distsim.engine.commands.queue import CommandQueue
 from distsim.engine.plan import Plan
 from distsim.engine.state.history import History
-from distsim.engine.state.motion import is_dilated_turn, open_draft
-from distsim.engine.state.records import Batch, Record, Records
+from distsim.engine.state.motion import reopen_draft
+from distsim.engine.state.records import Record, Records
 from distsim.engine.state.roster import resized
-from distsim.engine.views.finder import ViewFinder, look
+from distsim.engine.views.finder import look
+from distsim.engine.views.reaches import Reaches, forget_views
 from distsim.engine.views.z_order import ZOrder, sort_players
 from distsim.interface.random import LOW_63_BITS, Random, mix
 from distsim.native import Ints, Struct, address_of, copy_words, floats_of, inline, kernel, prefetch
 
-_BASE_WORK = 200.0  # What a player costs without looking, in the units of `ViewFinder.work`.
+_BASE_WORK = 200.0  # What a player costs without looking, in the units of `ZOrder.work`.
 _UNCACHED = 2000  # From this many players on, their histories outgrow the processor's cache.
 _DEFRAGMENT_TURNS = 12
 _AHEAD = 4  # How many players ahead memory is fetched.
@@ -35,14 +36,12 @@ class Cursor(Struct):
     id_salt: int
     history: History
     z_order: ZOrder
-    finder: ViewFinder
+    reaches: Reaches
     look: int  # The address of that kernel.
     queue: CommandQueue
     place: int  # Among the players in Z-order, or among the arrived commands.
     row: int
     me: Record  # The draft of `row`.
-    index: int  # Of `me`, in the history's records.
-    looked: bool
     mechanism: int
     returner: int  # The stream or kind of compiled code that returned a command, or 0.
     command: Envelope
@@ -60,7 +59,6 @@ class Cursor(Struct):
         self.look = address_of(look)
         self.globals = np.zeros(plan.globals.width, np.int64)
         self.backup, self.newborns = np.zeros((2, 1, history.width), np.int64)
-        self.rich_newborns: list[tuple[Any, ...]] = []
         floats = [word for word, is_float in plan.schema.scalars(plan.own_numbers) if is_float]
         self.float_words, self.float_count = np.array(floats, np.int64), len(floats)
         self._capacity, self._defragmented = 0, -math.inf
@@ -71,21 +69,18 @@ class Cursor(Struct):
         if self._capacity != self.history.capacity:
             self._capacity = self.history.capacity
             self.z_order = ZOrder(self.history)
-            self.finder = ViewFinder(self.history, self.z_order)
+            self.reaches = Reaches(self.history, self.z_order)
 
     def defragment(self) -> None:
         """Now and then, store the rows in Z-order again, so that views miss the cache less."""
         history, count = self.history, self.history.roster.count
-        if count >= _UNCACHED and history.time - self._defragmented >= max(
-            _DEFRAGMENT_TURNS, history.depth
-        ):
+        if count >= _UNCACHED and history.time - self._defragmented >= _DEFRAGMENT_TURNS:
             self._defragmented = history.time
             sort_players(self.z_order, history, True)
             self.queue.renumber(history.reorder(self.z_order.rows[:count]))
 
     def turn_to(self, row: int) -> None:
-        self.row, self.index = row, self.history.index(row, self.history.depth)
-        self.me = self.history.records[self.index]
+        self.row, self.me = row, self.history.present[row]
 
     def is_out_of_room(self) -> bool:
         return self.queue.count > self.queue.room or self.births > self.newborn_room
@@ -103,11 +98,9 @@ class Cursor(Struct):
             self.newborn_room = 2 * (self.births + extra)
             self.newborns = resized(self.newborns[: self.births], self.newborn_room + 1)
 
-    def take_newborns(self) -> Batch:
-        rich = np.fromiter(self.rich_newborns, object)[None] if self.rich_newborns else None
-        newborns = Batch(self.newborns[None, : self.births], rich)
-        self.births, self.rich_newborns = 0, []
-        return newborns
+    def take_newborns(self) -> NDArray[np.int64]:
+        births, self.births = self.births, 0
+        return self.newborns[:births]
 
     def add_child(self) -> Record:
         """A child of the present player (rule 12), with all but its velocity and fields set."""
@@ -123,7 +116,7 @@ class Cursor(Struct):
 @kernel
 def start_mechanisms(cursor: Cursor) -> None:
     sort_players(cursor.z_order, cursor.history, False)
-    cursor.finder.forget()
+    forget_views(cursor.reaches)
     cursor.time, cursor.place = cursor.history.time, -1
 
 
@@ -135,21 +128,18 @@ def next_player(cursor: Cursor) -> bool:
         return False
     cursor.place += 1
     cursor.turn_to(z_order.rows[cursor.place])
-    cursor.looked = False
     cursor.sent_before, cursor.births_before = cursor.queue.count, cursor.births
-    cursor.finder.work[cursor.place] = _BASE_WORK
+    z_order.work[cursor.place] = _BASE_WORK
     soon = z_order.rows[min(cursor.place + _AHEAD, z_order.count - 1)]
-    prefetch(history.record(soon, 0), 0)
-    prefetch(history.record(soon, 0), 9)
-    prefetch(history.draft(soon), 0)
-    prefetch(history.draft(soon), 9)
+    prefetch(history.present[soon], 0)
+    prefetch(history.present[soon], history.width - 1)
     return True
 
 
 @kernel
 def begin_mechanism(cursor: Cursor, number: int, stream: int, is_dilated: bool) -> bool:
     """Whether a mechanism runs for the present player. If so, its random stream is set."""
-    if not cursor.me.alive or (is_dilated and not is_dilated_turn(cursor.history, cursor.row)):
+    if not cursor.me.alive or (is_dilated and not cursor.history.is_dilated[cursor.row]):
         return False
     cursor.mechanism = number
     cursor.random._key = mix(mix(mix(mix(cursor.seed, 0), cursor.me.id), cursor.time), stream)
@@ -164,7 +154,7 @@ def add_child(cursor: Cursor) -> int:
 
 @kernel
 def _step_back(cursor: Cursor) -> None:
-    open_draft(cursor.history, cursor.row)
+    reopen_draft(cursor.history, cursor.row)
     cursor.place -= 1
 
 
@@ -178,8 +168,8 @@ def next_command(cursor: Cursor) -> bool:
             queue.arrived[queue.order[min(cursor.place + 2 * _AHEAD, queue.arrived_count - 1)]], 1
         )
         soon = queue.arrived[queue.order[min(cursor.place + _AHEAD, queue.arrived_count - 1)]]
-        prefetch(cursor.history.draft(soon.row), 0)
-        prefetch(cursor.history.draft(soon.row), cursor.history.width - 1)
+        prefetch(cursor.history.present[soon.row], 0)
+        prefetch(cursor.history.present[soon.row], cursor.history.width - 1)
         cursor.command = queue.arrived[queue.order[cursor.place]]
         cursor.turn_to(cursor.command.row)
         if cursor.me.alive:

@@ -1,5 +1,6 @@
 """Runs a model's per-player code as plain Python."""
 
+import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -17,11 +18,13 @@ from distsim.engine.execution.cursor import (
     next_command,
     next_player,
 )
-from distsim.engine.execution.proxies import Proxies, Store, View, commit
+from distsim.engine.execution.proxies import Proxies, Store, commit
+from distsim.engine.execution.python_view import View
 from distsim.engine.execution.tally import Tally, add_player, next_living
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Schema
 from distsim.engine.views.finder import look
+from distsim.engine.views.reaches import finder_for
 from distsim.engine.views.sight import UNSEEN, seen_record
 from distsim.errors import ModelError, blame
 from distsim.interface.fields import Field, coerce, fill
@@ -55,7 +58,7 @@ class Turn:
     def view(self) -> View:
         if self._view is None:
             space = self._program.plan.space
-            self._view = View(space, self._me.position, self._program.everyone, self._program.one)
+            self._view = View(space, self._me.position, self._program)
         return self._view
 
     def send(self, to: int, command: Command) -> None:
@@ -69,11 +72,10 @@ class Turn:
         known = {"velocity": VELOCITY, **plan.model.player._fields}
         given = fill(plan.model.player, known, fields)
         values = {name: coerce(known[name], value) for name, value in given.items()}
-        rich = tuple(freeze(values[name]) for name in plan.schema.rich)
+        handles = [cursor.history.values.add(freeze(values[name])) for name in plan.schema.rich]
         cursor.make_newborn_room(1)
         plan.schema.write(cursor.newborns[cursor.births], values)
-        if rich:
-            cursor.rich_newborns.append(rich)
+        cursor.newborns[cursor.births, plan.schema.width :] = handles
         return add_child(cursor)
 
 
@@ -84,25 +86,37 @@ class Interpreted:
         self.plan, self.cursor, self.tally, self._kinds = plan, cursor, tally, kinds
         self.globals: Globals | None = None
         self.warnings: set[str] = set()
-        self._proxies, self._measures = Proxies(plan), Store(tally.measures, None)
-        self._history = cursor.history
-        self._store, self._capacity = Store(cursor.history.records, cursor.history.rich), -1
+        self._history = history = cursor.history
+        self._proxies, self._measures = Proxies(plan), Store(tally.measures, history.values)
+        self._present = self._past = Store(history.present, history.values)
 
     @property
-    def store(self) -> Store:
-        if self._capacity != self._history.capacity:
-            self._capacity = self._history.capacity
-            self._store = Store(self._history.records, self._history.rich)
-        return self._store
+    def present(self) -> Store:
+        if self._present.words is not self._history.present:
+            self._present = Store(self._history.present, self._history.values)
+        return self._present
 
-    def everyone(self) -> list[Any]:
-        finder, store, seen = self.cursor.finder, self.store, self._proxies.seen
+    @property
+    def past(self) -> Store:
+        if self._past.words is not self._history.records.entries:
+            self._past = Store(self._history.records.entries, self._history.values)
+        return self._past
+
+    @property
+    def radii(self) -> list[float]:
+        return list(self.cursor.reaches.bounds.tolist())
+
+    def everyone(self, radius: float) -> list[Any]:
+        reaches, store, seen = self.cursor.reaches, self.past, self._proxies.seen
+        finder = reaches.finders[finder_for(reaches, radius)]
         look(finder, self.cursor.place)
-        return [seen(store, i) for i in finder.entries.take(finder.seen[: finder.count]).tolist()]
+        sightings, chosen = finder.sightings, finder.seen[: finder.count]
+        indices, times = sightings.indices.take(chosen), sightings.times.take(chosen)
+        return list(map(seen, itertools.repeat(store), indices.tolist(), times.tolist()))
 
     def one(self, id: int) -> Any:
-        index = seen_record(self.cursor.history, self.cursor.row, operator.index(id))
-        return None if index == UNSEEN else self._proxies.seen(self.store, index)
+        index, time = seen_record(self._history, self.cursor.row, operator.index(id))
+        return None if index == UNSEEN else self._proxies.seen(self.past, index, time)
 
     def act(self) -> None:
         """Run every player's mechanisms."""
@@ -153,7 +167,7 @@ class Interpreted:
 
     def measure_once(self) -> None:
         tally, schema = self.tally, self.plan.measures
-        me = self._proxies.seen(self.store, tally.index)
+        me = self._proxies.seen(self.present, tally.row, self._history.time)
         for name, field in schema.fields.items():
             label = f"{self.plan.name}.{name}"
             value = self._run(label, me, self._take_measure, field, me)
@@ -167,7 +181,7 @@ class Interpreted:
         return value
 
     def _me(self) -> Any:
-        return self._proxies.me(self.store, self.cursor.index)
+        return self._proxies.me(self.present, self.cursor.row, self._history.time)
 
     def _unpack(self, words: NDArray[np.int64]) -> Command:
         if words[_KIND] == BOXED:
@@ -196,7 +210,7 @@ class Interpreted:
         cursor, c = self.cursor, self.plan.space.c
         if all_valid(cursor):
             return
-        draft = cursor.history.records.reshape(-1, cursor.history.width)[me._index]
+        draft = cursor.history.present[cursor.row]
         children = cursor.newborns[cursor.births_before : cursor.births]
         for number, record in enumerate([draft, *children]):
             who = f"a child of player {me.id}" if number else f"player {me.id}"

@@ -1,7 +1,8 @@
 """Players as uncompiled code meets them: objects that read and write records in place."""
 
+import operator
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ from numpy.typing import NDArray
 
 from distsim.engine.plan import Plan
 from distsim.engine.state.records import Schema
+from distsim.engine.state.values import Values
 from distsim.interface.fields import Field, coerce, unknown_field
 from distsim.interface.player import Player
 from distsim.objects.frozen import freeze, look, thaw, unfrozen
-from distsim.spacetime.space import Space
 from distsim.vec import Vec, of_floats
 
 _set_state = vars(Player)["__dict__"].__set__
@@ -22,11 +23,11 @@ _three_floats = struct.Struct("3d").unpack_from
 class Store:
     """Records, flattened for quick access one word at a time."""
 
-    def __init__(self, words: NDArray[np.int64], rich: NDArray[np.object_] | None) -> None:
-        self.width = words.shape[-1]
+    def __init__(self, words: NDArray[np.int64], values: Values) -> None:
+        self.words, self.width = words, words.shape[-1]
         self.ints = words.reshape(-1).data
         self.floats = words.reshape(-1).view(np.float64).data
-        self.rich: Any = None if rich is None else rich.reshape(-1)
+        self.values, self.objects = values, values.by_handle
 
     def write(self, at: int, field: Field, value: Any) -> None:
         if field.kind is Vec:
@@ -42,9 +43,17 @@ class Store:
 
 def _reader(schema: Schema, field: Field) -> Callable[[Any], Any]:
     if field.is_rich:
-        place = schema.rich.index(field.name)
-        return lambda self: look(self._store.rich[self._index][place])
+        handle = schema.handles[field.name]
+        return lambda self: look(self._store.objects[self._store.ints[self._at + handle]])
     word = schema.offsets[field.name]
+    if field.name == "time":
+        return operator.attrgetter("_time")
+    if field.name == "proper_time":
+        time = schema.offsets["time"]
+        return lambda self: (
+            self._store.floats[self._at + word]
+            + max(self._time - self._store.ints[self._at + time], 0)
+        )
     if field.kind is Vec:
         return lambda self: of_floats(_three_floats(self._store.floats, 8 * (self._at + word)))
     if field.kind is float:
@@ -54,18 +63,18 @@ def _reader(schema: Schema, field: Field) -> Callable[[Any], Any]:
     return lambda self: self._store.ints[self._at + word]
 
 
-def _thawing_reader(place: int) -> Callable[[Any], Any]:
+def _thawing_reader(word: int) -> Callable[[Any], Any]:
     def read(self: Any) -> Any:
-        if place not in self._thawed:
-            self._thawed[place] = thaw(self._store.rich[self._index][place])
-        return self._thawed[place]
+        if word not in self._thawed:
+            self._thawed[word] = thaw(self._store.objects[self._store.ints[self._at + word]])
+        return self._thawed[word]
 
     return read
 
 
 def _write(schema: Schema, me: Any, field: Field, value: Any) -> None:
     if field.is_rich:
-        me._thawed[schema.rich.index(field.name)] = unfrozen(value)
+        me._thawed[schema.handles[field.name]] = unfrozen(value)
         return
     me._store.write(me._at + schema.offsets[field.name], field, coerce(field, value))
 
@@ -95,16 +104,17 @@ class Proxies:
         readers: dict[str, Any] = {field.name: property(_reader(schema, field)) for field in public}
         if player.__eq__ is object.__eq__:  # Each look makes a new object for the same player.
             readers |= {"__eq__": _is_same_player, "__hash__": lambda self: hash(self.id)}
-        thawing = {name: property(_thawing_reader(i)) for i, name in enumerate(schema.rich)}
+        thawing = {name: property(_thawing_reader(word)) for name, word in schema.handles.items()}
         self._seen = _subclass(player, readers | {"__setattr__": refuse, "__repr__": show})
         self._me = _subclass(player, readers | thawing | {"__setattr__": write, "__repr__": show})
 
-    def seen(self, store: Store, index: int) -> Any:
-        return _proxy(self._seen, {"_store": store, "_index": index, "_at": index * store.width})
+    def seen(self, store: Store, index: int, time: int) -> Any:
+        """A record as it stands for this time."""
+        return _proxy(self._seen, {"_store": store, "_at": index * store.width, "_time": time})
 
-    def me(self, store: Store, index: int) -> Any:
-        at = index * store.width
-        return _proxy(self._me, {"_store": store, "_index": index, "_at": at, "_thawed": {}})
+    def me(self, store: Store, row: int, time: int) -> Any:
+        at = row * store.width
+        return _proxy(self._me, {"_store": store, "_at": at, "_time": time, "_thawed": {}})
 
 
 def _is_same_player(one: Player, other: Any) -> bool:
@@ -125,58 +135,17 @@ def _subclass(player: type[Player], members: dict[str, Any]) -> type:
 
 
 def commit(me: Any) -> None:
-    """Freeze the rich fields that were touched into the draft."""
-    if me._thawed:
-        values = list(me._store.rich[me._index])
-        for place, value in me._thawed.items():
-            values[place] = freeze(value)
-        me._store.rich[me._index] = tuple(values)
+    """Freeze the rich fields that were changed into the draft."""
+    store = me._store
+    for word, value in me._thawed.items():
+        if not _is_copy(value, store.objects[store.ints[me._at + word]]):
+            store.ints[me._at + word] = store.values.add(freeze(value))
 
 
-class View:
-    """`turn.view` for uncompiled code. Nothing is looked up until it is asked for."""
-
-    def __init__(
-        self,
-        space: Space,
-        origin: Vec,
-        everyone: Callable[[], list[Any]],
-        one: Callable[[int], Any] | None = None,
-    ) -> None:
-        self._space, self._origin, self._everyone, self._one = space, origin, everyone, one
-        self._found: list[Any] | None = None
-
-    @property
-    def _players(self) -> list[Any]:
-        if self._found is None:
-            self._found = self._everyone()
-        return self._found
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter(self._players)
-
-    def __len__(self) -> int:
-        return len(self._players)
-
-    def __getitem__(self, index: int) -> Any:
-        return self._players[index]
-
-    def __contains__(self, player: Any) -> bool:
-        return self.get(player.id if isinstance(player, Player) else player) is not None
-
-    def __repr__(self) -> str:
-        return f"<view of {len(self)} players>"
-
-    def get(self, id: int) -> Any:
-        if self._one is None:
-            self._one = {other.id: other for other in self._players}.get
-        if isinstance(id, Player):
-            raise TypeError("get takes a player's id; write other.id")
-        return self._one(id)
-
-    def offset(self, other: Player) -> Vec:
-        return self._space.offset(self._origin, other.position)
-
-    def within(self, radius: float) -> "View":
-        near = [other for other in self._players if self.offset(other).length() <= radius]
-        return View(self._space, self._origin, lambda: near)
+def _is_copy(value: Any, frozen: Any) -> bool:
+    """Whether it surely equals a frozen value. Equality alone would confuse 1, 1.0 and True."""
+    if type(value) not in (list, dict) or type(frozen) is not type(freeze(type(value)())):
+        return value is frozen
+    if len(value) != len(frozen) or not all(map(operator.is_, value, frozen)):
+        return False
+    return type(value) is list or all(map(operator.is_, value.values(), frozen.values()))

@@ -19,7 +19,6 @@ class Tally(Struct):
     count: int
     place: int
     row: int
-    index: int  # Of `me`, in the history's records.
     me: Record
     measures: Records  # One row: the present player's measures.
     field_count: int  # The first columns are words of the record, the rest of `measures`.
@@ -58,8 +57,7 @@ def next_living(tally: Tally) -> bool:
     while tally.place + 1 < roster.owned_count:
         tally.place += 1
         tally.row = roster.owned[tally.place]
-        tally.index = tally.history.index(tally.row, 0)
-        tally.me = tally.history.records[tally.index]
+        tally.me = tally.history.present[tally.row]
         if tally.me.alive:
             return True
     return False

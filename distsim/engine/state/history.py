@@ -1,9 +1,9 @@
-"""The recent records of every player that a chunk holds.
+"""The present and the recent records of every player that a chunk holds.
 
 A record's lag is its age in turns. Old records are the paper's afterimages: nothing is copied to
-keep a player visible. Beside its records each row has a trail, the same positions as compact
-floats, and a box: whoever sees the player is within sight of that box. So most of a search never
-touches a record.
+keep a player visible. A record is stored only if more than its clocks changed. It then stands for
+each turn up to the next one's, a turn of proper time older in each, and the oldest stands for all
+the turns before it too (rule 4).
 """
 
 import math
@@ -12,215 +12,304 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from distsim.engine.state.logs import Logs, append, drop_oldest, release
 from distsim.engine.state.records import Batch, Record, Records, Schema, header
 from distsim.engine.state.roster import Roster, resized
-from distsim.native import Rows, Singles, Struct, inline, kernel, shift_up
+from distsim.engine.state.trails import BOX, LEG_WORDS, extend_trail, fit_box, shorten_trail
+from distsim.engine.state.values import Values
+from distsim.native import (
+    Flags,
+    Floats,
+    Ints,
+    Singles,
+    Struct,
+    copy_words,
+    inline,
+    kernel,
+    native,
+    prefetch,
+    skip,
+    words_of,
+)
 from distsim.native.lanes import LANES
-from distsim.spacetime.space import CUBE_DIAGONAL, Space
+from distsim.spacetime.space import Space
 from distsim.vec import Vec
 
-BOX = 6  # A centre and three half-widths.
+_TIME, _PROPER_TIME = Record.offsets["time"], Record.offsets["proper_time"]
+_AHEAD = 6  # How many players ahead memory is fetched.
 
 
 class History(Struct):
     space: Space
     roster: Roster
     time: int
-    depth: int  # Lags 0 to depth - 1 are kept. Lag `depth` is the draft of the next record.
+    depth: int  # Lags 0 to depth - 1 are kept.
     least_delay: int
-    boxed_lags: int
-    leeway: Singles  # By lag: how far a position may lie outside its box, on each axis.
-    least_last_step: float  # A player whose oldest step was shorter has its oldest record unseen.
-    slack: float  # Widens a box by more than single-precision arithmetic can be off.
     capacity: int
-    width: int
-    newest: int  # The slot of lag 0.
-    records: Records  # [slot, row, word]
-    trails: Singles  # [row, axis, lag]. The x of a record that is not alive is negated.
-    boxes: Singles  # [row, BOX]
+    width: int  # Of a record here: the schema's words, then a handle for each rich field.
+    class_word: int  # The word of a record that numbers the player's class, or -1.
+    present: Records  # By row. During a turn these are drafts, which no view can reach.
+    records: Logs
+    runs: Ints  # [row, 2]: the newest record's time, and how many up to it are a turn apart.
+    trails: Logs
+    boxes: Singles  # [row, BOX]: whoever sees the player is within sight of its box.
     boxes_before: Singles  # Last turn's, which tell who else holds the player.
+    is_news: Flags  # By row: the last turn gave it a record or another box.
+    ageing: Floats  # By row: this turn's proper time, or -1 for a tombstone.
+    is_dilated: Flags  # By row: the paper's nu.
+    incoming: Records
+    incoming_rows: Ints
+    place: int  # How far a kernel got before it ran out of room.
 
-    def __init__(self, space: Space, schema: Schema) -> None:
-        self.space, self.roster, self.width = space, Roster(), schema.width
+    def __init__(self, space: Space, schema: Schema, values: Values, class_word: int) -> None:
+        self.space, self.roster, self.values, self._numeric = space, Roster(), values, schema.width
+        self.width, self.class_word = schema.width + len(schema.rich), class_word
         self.depth = space.deepest_lag() + 1
         self.least_delay = space.delay(Vec(0, 0, 0), Vec(0, 0, 0))
-        self.boxed_lags = self.depth if space.sight < math.inf else 1
-        self.leeway = _leeway(space, self.boxed_lags, self.least_delay)
-        self.slack = max(space.size) * 2.0**-20
-        if self.boxed_lags > 2:  # The bound of `Space.deepest_lag`, solved for the step.
-            light = space.c * (self.depth - 2) - 2 * CUBE_DIAGONAL
-            self.least_last_step = light - space.sight - self.slack
-        self.records = np.empty((self.depth + 1, 0, self.width), np.int64)
-        self.rich = np.empty((self.depth + 1, 0), object) if schema.rich else None
-        self.trails = np.empty(0, np.float32)
+        self.records = Logs(self.width, self.depth, is_ring=True)
+        self.trails = Logs(LEG_WORDS, self.depth, is_ring=False)
+        self.present, self.runs = np.empty((0, self.width), np.int64), np.empty((0, 2), np.int64)
         self.boxes = self.boxes_before = np.empty((0, BOX), np.float32)
+        self.is_news = self.is_dilated = np.empty(0, np.bool_)
+        self.ageing = np.empty(0)
         self._grow(LANES)
 
-    def slot(self, lag: int) -> int:
-        slot = self.newest - lag
-        return slot + self.depth + 1 if slot < 0 else slot
-
     def index(self, row: int, lag: int) -> int:
-        """Where compiled code finds a record in `records`."""
-        return self.slot(lag) * self.capacity + row
+        """Where in `records.entries` the record is that stands for this lag."""
+        back = max(self.runs[2 * row] - (self.time - lag), 0)
+        if back >= self.runs[2 * row + 1]:
+            back = _search(self, row, self.time - lag)
+        return self.records.at(row, back)
 
     def record(self, row: int, lag: int) -> Record:
-        return self.records[self.index(row, lag)]
+        """Its `time` and `proper_time` are those of the first turn that it stands for."""
+        return self.records.entries[self.index(row, lag)]
 
-    def draft(self, row: int) -> Record:
-        """The record that this turn is writing, which no view can reach."""
-        return self.record(row, self.depth)
+    def newest(self, row: int) -> Record:
+        return self.records.entries[self.records.blocks[row].newest]
 
-    def advance(self) -> None:
-        """Make the drafts the newest records."""
-        self.newest = self.slot(self.depth)
-        self.time += 1
+    def is_full(self) -> bool:
+        return self.records.is_full() or self.trails.is_full()
 
-    def read(self, rows: NDArray[np.int64], lags: int = 1) -> Batch:
-        """A copy of the newest `lags` records of some rows."""
-        return self.read_at(self._slots(lags)[:, None] * self.capacity + rows)
-
-    def read_at(self, at: NDArray[np.int64]) -> Batch:
-        """A copy of the records at these indices."""
-        words = self.records.reshape(-1, self.width).take(at, axis=0)
-        return Batch(words, None if self.rich is None else self.rich.take(at))
+    def run(self, resumable: Any, *args: Any) -> None:
+        """Call a kernel that goes on from `place`, and returns False when `is_full`."""
+        self.place = 0
+        while not resumable(self, *args):
+            self._make_log_room()
 
     def column(self, name: str) -> NDArray[Any]:
-        """One header field of each row's newest record."""
-        return header.column(self.records[self.newest], name)
+        """One header field of each row's present. A ghost's clocks may be behind."""
+        return header.column(self.present, name)
 
     def owns_living(self, id: int) -> bool:
         row = self.roster.row_of(id)
         return bool(row >= 0 and self.roster.mine[row] and self.column("alive")[row])
+
+    def read(self, rows: NDArray[np.int64]) -> Batch:
+        """A copy of the present of some rows."""
+        return self.to_batch(self.present.take(rows, 0))
+
+    def to_batch(self, records: NDArray[np.int64]) -> Batch:
+        """Records from here, with objects in place of their handles."""
+        rich = self.objects_of(records)
+        words = np.ascontiguousarray(records[None, :, : self._numeric])
+        return Batch(words, None if rich is None else rich[None])
+
+    def objects_of(self, records: NDArray[np.int64]) -> NDArray[np.object_] | None:
+        """A tuple of the values of each record's rich fields, if there are any such fields."""
+        if self.width == self._numeric:
+            return None
+        columns = enumerate(records[:, self._numeric : self.width].T)
+        rows = zip(*(self.values.objects(*column) for column in columns), strict=True)
+        return np.fromiter(rows, object)
+
+    def from_batch(self, batch: Batch) -> NDArray[np.int64]:
+        records = np.empty((len(batch), self.width), np.int64)
+        records[:, : self._numeric] = batch.words[0]
+        if batch.rich is not None:
+            self.give_handles(records, batch.rich[0])
+        return records
+
+    def give_handles(self, records: NDArray[np.int64], rich: Any) -> None:
+        """Store a tuple of values for each record."""
+        for field, objects in enumerate(zip(*rich, strict=True)):
+            records[:, self._numeric + field] = self.values.handles(field, objects)
+
+    def collect_garbage(self) -> None:
+        """Between turns, let go of the values that no record holds."""
+        if self.values.has_much_garbage():
+            held = self.records.indices(self.roster.rows[: self.roster.count])
+            self.values.keep_only(self.records.entries[held, self._numeric :])
 
     def make_room(self, players: int) -> None:
         """For this many more, and then some."""
         if players > self.roster.free_count:
             self._grow((self.roster.count + players) * 5 // 4 + LANES)
 
-    def admit(self, batch: Batch) -> NDArray[np.int64]:
-        """Give new players rows. One with a single record has always been so (rule 4)."""
-        self.make_room(len(batch))
-        rows, slots = self.roster.add(batch.newest("id")), self._slots(self.depth)
-        self._write(slots, rows, batch)
-        if len(batch.words) < self.depth:
-            times = self.time - np.arange(self.depth)
-            header.column(self.records, "time")[slots[:, None], rows] = times[:, None]
-        _retrace(self, rows)
-        return rows
+    def admit(self, records: NDArray[np.int64], fit_boxes: bool = True) -> NDArray[np.int64]:
+        """Store records, player by player and oldest first. Returns the row of each.
 
-    def admit_newborns(self, batch: Batch) -> NDArray[np.int64]:
-        """Give children rows and drafts. Their earlier records are not alive, so are never seen."""
-        unborn = Batch(batch.words.copy(), batch.rich)
-        unborn.newest("alive")[:] = False
-        rows = self.admit(unborn)
-        self._write(np.array([self.slot(self.depth)]), rows, batch)
+        A player that is not held yet gets a row.
+        """
+        self.incoming, self.incoming_rows = records, np.empty(len(records), np.int64)
+        if count := _find_rows(self, len(records)):
+            self.make_room(count)
+            self.roster.add(np.unique(header.column(records, "id")[self.incoming_rows < 0]))
+            _find_rows(self, len(records))
+        self.run(_store_incoming, len(records), fit_boxes)
+        self.incoming = records[:0].copy()
+        return self.incoming_rows
+
+    def admit_newborns(self, records: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Give children rows and drafts. Their earlier record is not alive, so is never seen."""
+        unborn = records.copy()
+        header.column(unborn, "alive")[:] = False
+        rows = self.admit(unborn, fit_boxes=False)
+        self.present[rows], self.ageing[rows] = records, 0.0
         self.boxes[rows] = np.nan  # Touches no chunk: nobody holds a child yet.
         return rows
 
     def reorder(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:
         """Between turns, store the rows in this order. Returns each old row's new number."""
-        for lag in reversed(range(self.depth)):  # Each slot moves into the one just vacated.
-            source, target = self.slot(lag), self.slot(lag + 1)
-            self.records[source].take(rows, 0, self.records[target, : len(rows)], "clip")
-            if self.rich is not None:
-                self.rich[target, : len(rows)] = self.rich[source, rows]
-        self.newest = self.slot(1)
-        for by_row in (self.trails[:-LANES].reshape(self.capacity, -1), self.boxes):
+        for by_row in (self.present, self.runs, self.boxes):
             by_row[: len(rows)] = by_row.take(rows, 0)
+        self.records.reorder(rows)
+        self.trails.reorder(rows)
         return self.roster.reorder(rows)
 
-    def _slots(self, lags: int) -> NDArray[np.int64]:
-        return (self.newest - np.arange(lags)) % (self.depth + 1)
-
-    def _write(self, slots: NDArray[np.int64], rows: NDArray[np.int64], batch: Batch) -> None:
-        self.records[slots[:, None], rows] = batch.words
-        if self.rich is not None:
-            self.rich[slots[:, None], rows] = batch.rich
-
     def _grow(self, capacity: int) -> None:
-        records = np.zeros((self.depth + 1, capacity, self.width), np.int64)
-        records[:, : self.capacity] = self.records
-        if self.rich is not None:
-            self.rich = np.pad(self.rich, ((0, 0), (0, capacity - self.capacity)))
-        self.records, self.capacity = records, capacity
-        self.trails = resized(self.trails, capacity * 3 * self.depth + LANES)
-        self.boxes = resized(self.boxes, capacity)
-        self.boxes_before = resized(self.boxes_before, capacity)
+        for name in ("present", "runs", "boxes", "boxes_before", "is_news", "ageing", "is_dilated"):
+            setattr(self, name, resized(getattr(self, name), capacity))
+        self.capacity = capacity
         self.roster.grow(capacity)
+        self._make_log_room()
+
+    def _make_log_room(self) -> None:
+        self.records.make_room(self.capacity)
+        self.trails.make_room(self.capacity)
 
 
-def _leeway(space: Space, lags: int, least_delay: int) -> NDArray[np.float32]:
-    """By lag, how far a position may lie outside its player's box.
-
-    The light of a young record has not gone as far as `sight` yet, so the box can stop short of it.
-    """
-    seen_from = np.full(lags, CUBE_DIAGONAL * space.group_edge)
-    seen_from[least_delay:] = space.c * np.arange(least_delay, lags) if least_delay else math.inf
-    spare = np.maximum(min(space.sight, max(space.size)) - seen_from, 0.0)
-    return (spare / CUBE_DIAGONAL).astype(np.float32)
-
-
-@inline
-def _compact(coordinate: float) -> Any:
-    """The coordinate rounded down to single precision, which keeps it in its cube.
-
-    The factor steps down by exactly one float. Two steps could reach the cube below.
-    """
-    single = np.float32(coordinate)
-    return single * np.float32(1 - 2.0**-24) if single > coordinate else single
+@native
+def _search(history: History, row: int, time: int) -> int:
+    """How far before a row's newest record the one is that stands for a time."""
+    records, low = history.records, history.runs[2 * row + 1]
+    high = min(history.runs[2 * row] - time, records.blocks[row].count - 1)
+    while low < high:
+        middle = (low + high) >> 1
+        is_later = records.entries[records.at(row, middle)].time > time
+        low, high = (middle + 1, high) if is_later else (low, middle)
+    return high
 
 
 @inline
-def _mark(history: History, row: int, lag: int, record: Record) -> None:
-    trails, depth, at = history.trails, history.depth, row * 3 * history.depth + lag
-    x = _compact(record.position.x)
-    trails[at] = x if record.alive else -max(x, np.float32(1e-30))
-    trails[at + depth] = _compact(record.position.y)
-    trails[at + 2 * depth] = _compact(record.position.z)
+def _repeats(history: History, record: Record, earlier: Record) -> bool:
+    """Whether the earlier record can stand for this one, to the bit."""
+    new, old, differences = words_of(record), words_of(earlier), 0
+    if record.proper_time != earlier.proper_time + (record.time - earlier.time):
+        return False
+    for word in range(history.width):
+        if word != _TIME and word != _PROPER_TIME:
+            differences |= new[word] ^ old[word]
+    return differences == 0
+
+
+@native
+def store(history: History, row: int, record: Record, has_moved: bool) -> bool:
+    """Make a record a row's newest, unless the last one can stand for it. True if it did."""
+    records, block, runs = history.records, history.records.blocks[row], history.runs
+    before = history.newest(row) if block.count else record
+    may_repeat = block.count > 0 and not has_moved
+    if may_repeat and (record.time <= runs[2 * row] or _repeats(history, record, before)):
+        return False
+    if history.time - record.time >= history.depth - 1:
+        block.count = history.trails.blocks[row].count = 0
+    extend_trail(history.trails, row, record, before)
+    at = append(records, row)
+    copy_words(records.entries[at], record, history.width)
+    is_next = record.time == runs[2 * row] + 1
+    runs[2 * row + 1] = min(runs[2 * row + 1] + 1, block.count) if is_next else 1
+    runs[2 * row] = record.time
+    return True
 
 
 @inline
-def _fit_box(history: History, row: int, lags: int, axis: int, size: float) -> None:
-    trails, first, leeway = history.trails, (row * 3 + axis) * history.depth, history.leeway
-    now, period, wraps = abs(trails[first]), np.float32(size), history.space.wraps
-    low, high = now + leeway[0], now - leeway[0]
-    for lag in range(1, lags):
-        at = abs(trails[first + lag])
-        if wraps and abs(at - now) * np.float32(2) > period:
-            at += period if at < now else -period
-        low, high = min(low, at + leeway[lag]), max(high, at - leeway[lag])
-    history.boxes[row * BOX + axis] = (low + high) * 0.5
-    history.boxes[row * BOX + 3 + axis] = max(high - low, 0.0) * 0.5 + history.slack
+def forget_old(history: History, row: int) -> None:
+    """Drop what stands for no lag under `depth`."""
+    records, block, runs = history.records, history.records.blocks[row], history.runs
+    if block.count > 1:
+        back = block.count - 2
+        is_in_run = back < runs[2 * row + 1]
+        time = runs[2 * row] - back if is_in_run else records.entries[records.at(row, back)].time
+        if history.time - time >= history.depth - 1:
+            drop_oldest(records, row)
+            runs[2 * row + 1] = min(runs[2 * row + 1], block.count)
+        shorten_trail(history.trails, row, history.time, history.depth)
 
 
 @inline
-def _fit_boxes(history: History, row: int) -> None:
-    size, lags, depth = history.space.size, history.boxed_lags, history.depth
-    if history.least_last_step > 0:
-        trails, oldest = history.trails, row * 3 * depth + lags - 1
-        x, y, z = oldest, oldest + depth, oldest + 2 * depth
-        step = Vec(trails[x] - trails[x - 1], trails[y] - trails[y - 1], trails[z] - trails[z - 1])
-        if step.dot(step) < history.least_last_step**2:
-            lags -= 1
-    _fit_box(history, row, lags, 0, size.x)
-    _fit_box(history, row, lags, 1, size.y)
-    _fit_box(history, row, lags, 2, size.z)
+def let_go(history: History, row: int) -> None:
+    """Give up a row. The roster's lists must then be brought into line."""
+    release(history.records, row)
+    release(history.trails, row)
+    history.roster.held[row] = history.roster.mine[row] = False
 
 
 @inline
-def extend_trail(history: History, row: int, newest: Record) -> None:
-    """Add a row's newest record to its trail."""
-    for k in range(row * BOX, (row + 1) * BOX):
-        history.boxes_before[k] = history.boxes[k]
-    shift_up(history.trails, row * 3 * history.depth, 3 * history.depth - 1)
-    _mark(history, row, 0, newest)
-    _fit_boxes(history, row)
+def refit_box(history: History, row: int) -> None:
+    box, space = skip(history.boxes, row * BOX), history.space
+    if space.sight < math.inf:
+        fit_box(history.trails, row, history.time, space, space.sight, history.depth, box)
+    else:
+        for k in range(BOX):
+            box[k] = 0.0
+
+
+@inline
+def catch_up(history: History, row: int) -> None:
+    """Bring the clocks of a row's present up to date."""
+    present = history.present[row]
+    if present.alive:
+        present.proper_time += history.time - present.time
+        present.time = history.time
+
+
+@inline
+def prefetch_ends(history: History, row: int) -> None:
+    """Start fetching what `store` will need."""
+    record = history.records.entries[history.records.blocks[row].newest + 1]
+    prefetch(record, 0)
+    prefetch(record, 7)
+    prefetch(record, history.width - 1)
+    leg = history.trails.entries[history.trails.blocks[row].newest]
+    prefetch(leg, 2)
+    prefetch(leg, -6)
+    prefetch(leg, -14)
 
 
 @kernel
-def _retrace(history: History, rows: Rows) -> None:
-    for row in rows:
-        for lag in range(history.depth):
-            _mark(history, row, lag, history.record(row, lag))
-        _fit_boxes(history, row)
+def _find_rows(history: History, count: int) -> int:
+    """Returns how many players have none."""
+    incoming, rows, missing = history.incoming, history.incoming_rows, 0
+    for i in range(count):
+        is_same = i > 0 and incoming[i].id == incoming[i - 1].id
+        rows[i] = rows[i - 1] if is_same else history.roster.row_of(incoming[i].id)
+        missing += rows[i] < 0 and not is_same
+    return missing
+
+
+@kernel
+def _store_incoming(history: History, count: int, fit_boxes: bool) -> bool:
+    rows = history.incoming_rows
+    for i in range(history.place, count):
+        if history.is_full():
+            history.place = i
+            return False
+        row = rows[i]
+        prefetch_ends(history, rows[min(i + _AHEAD, count - 1)])
+        store(history, row, history.incoming[i], False)
+        if i + 1 == count or rows[i + 1] != row:
+            copy_words(history.present[row], history.newest(row), history.width)
+            if fit_boxes:
+                catch_up(history, row)
+                refit_box(history, row)
+    return True

@@ -2,11 +2,23 @@
 
 import math
 
-from distsim.engine.state.history import History, extend_trail
+from distsim.engine.state.history import (
+    History,
+    forget_old,
+    let_go,
+    prefetch_ends,
+    refit_box,
+    store,
+)
 from distsim.engine.state.records import Record
+from distsim.engine.state.roster import free_unheld, list_owned
+from distsim.engine.state.trails import BOX
 from distsim.native import copy_words, inline, kernel
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
+
+_TOMBSTONE = -1.0
+_AHEAD = 6  # How many players ahead memory is fetched.
 
 
 @inline
@@ -15,61 +27,85 @@ def _ageing(space: Space, velocity: Vec) -> float:
     return math.sqrt(max(0.0, 1.0 - velocity.dot(velocity) / (space.c * space.c)))
 
 
-@inline
-def open_draft(history: History, row: int) -> None:
-    """Start a player's next record and count its dilation (algorithm 1)."""
-    draft = history.draft(row)
-    copy_words(draft, history.record(row, 0), history.width)
-    if draft.alive:
-        clock = draft._clock + _ageing(history.space, draft.velocity)
-        draft._clock = clock - 1.0 if clock >= 1.0 else clock
-
-
-@inline
-def is_dilated_turn(history: History, row: int) -> bool:
-    """The paper's nu: whether this turn completes one of the player's own."""
-    record = history.record(row, 0)
-    return record._clock + _ageing(history.space, record.velocity) >= 1.0
-
-
 @kernel
 def count_dilation(history: History) -> None:
+    """Algorithm 1."""
     for i in range(history.roster.owned_count):
-        open_draft(history, history.roster.owned[i])
+        row = history.roster.owned[i]
+        draft = history.present[row]
+        history.ageing[row] = _ageing(history.space, draft.velocity) if draft.alive else _TOMBSTONE
+        if draft.alive:
+            clock = draft._clock + history.ageing[row]
+            history.is_dilated[row] = clock >= 1.0
+            draft._clock = clock - 1.0 if clock >= 1.0 else clock
 
 
 @inline
-def _move(space: Space, player: Record) -> None:
+def reopen_draft(history: History, row: int) -> None:
+    """Undo what mechanisms wrote."""
+    draft = history.present[row]
+    clocks = draft.time, draft.proper_time, draft._clock
+    copy_words(draft, history.newest(row), history.width)
+    draft.time, draft.proper_time, draft._clock = clocks
+
+
+@inline
+def _move(space: Space, player: Record) -> bool:
+    """Returns whether its position changed."""
     at, velocity, size = player.position, player.velocity, space.size
     x, vx = space.step(at.x, velocity.x, size.x)
     y, vy = space.step(at.y, velocity.y, size.y)
     z, vz = space.step(at.z, velocity.z, size.z)
     player.position, player.velocity = Vec(x, y, z), Vec(vx, vy, vz)
     player.group = space.group_of(player.position)
+    return player.position != at
+
+
+@inline
+def _finish_draft(history: History, row: int) -> None:
+    draft, is_news = history.present[row], False
+    if history.ageing[row] != _TOMBSTONE:
+        draft.time, draft.proper_time = history.time, draft.proper_time + history.ageing[row]
+        is_news = store(history, row, draft, draft.alive and _move(history.space, draft))
+    boxes, before = history.boxes, history.boxes_before
+    for k in range(row * BOX, (row + 1) * BOX):
+        before[k] = boxes[k]
+    refit_box(history, row)
+    for k in range(row * BOX, (row + 1) * BOX):
+        is_news |= before[k] != boxes[k]
+    history.is_news[row] = is_news
+
+
+@inline
+def _is_forgotten(history: History, row: int) -> bool:
+    """Whether no view can show the player alive. Every chunk that holds it finds so at once."""
+    is_alone = not history.present[row].alive and history.records.blocks[row].count == 1
+    return is_alone and not history.newest(row).alive
 
 
 @kernel
-def move(history: History) -> bool:
-    """Finish the drafts and make them the newest records. Returns whether any is a tombstone."""
-    any_dead = False
-    for i in range(history.roster.owned_count):
-        row = history.roster.owned[i]
-        before, draft = history.record(row, 0), history.draft(row)
-        if before.alive:  # Not so for a child, which starts to age with its first record.
-            draft.proper_time += _ageing(history.space, before.velocity)
-        if before.alive or draft.alive:  # A tombstone keeps the time of its first appearance.
-            draft.time = history.time + 1
-        if draft.alive:
-            _move(history.space, draft)
-        any_dead |= not draft.alive
-        extend_trail(history, row, draft)
-    history.advance()
-    return any_dead
+def _move_rows(history: History) -> bool:
+    roster, first, any_freed = history.roster, history.place, False
+    history.place = history.capacity
+    for row in range(first, history.capacity):
+        if roster.held[row]:
+            if history.is_full():
+                history.place = row
+                break
+            prefetch_ends(history, min(row + _AHEAD, history.capacity - 1))
+            forget_old(history, row)
+            if _is_forgotten(history, row):
+                let_go(history, row)
+                any_freed = True
+            elif roster.mine[row]:
+                _finish_draft(history, row)
+    if any_freed:
+        free_unheld(roster)
+        list_owned(roster)
+    return history.place == history.capacity
 
 
-def free_dead_rows(history: History) -> None:
-    """Free the rows that hold nothing but tombstones."""
-    owned = history.roster.owned_rows()
-    dead = owned[history.column("alive")[owned] == 0]
-    died = history.column("time")[dead]
-    history.roster.remove(dead[history.time - died >= history.depth - 1])
+def move(history: History) -> None:
+    """Finish the drafts, and make them the newest records."""
+    history.time += 1
+    history.run(_move_rows)

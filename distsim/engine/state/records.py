@@ -41,6 +41,8 @@ class Schema:
             if not field.is_rich:
                 self.offsets[name] = self.width
                 self.width += 3 if field.kind is Vec else 1
+        # Only in a chunk do records have these words, after all the others.
+        self.handles = {name: self.width + place for place, name in enumerate(self.rich)}
 
     def column(self, words: NDArray[np.int64], name: str) -> NDArray[Any]:
         """A writable view of one field in an array of rows. A bool appears as 0 or 1."""
@@ -81,7 +83,7 @@ header = Schema(HEADER)
 
 @dataclass
 class Batch:
-    """Records of some players, newest first, as `words[lag, player]` and `rich[lag, player]`."""
+    """Some records, outside any chunk, as `words[0, record]` and `rich[0, record]`."""
 
     words: NDArray[np.int64]
     rich: NDArray[np.object_] | None

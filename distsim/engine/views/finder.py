@@ -1,214 +1,110 @@
-"""Finds a whole view at once. The results are those of `sight.seen_record` for every player.
+"""Finds all that is seen within some reach. The results are those of `sight.seen_record`.
 
 As in the paper, the view is found once for a cube (algorithm 2) and then amended for the
-observer's group (algorithm 3). Last, it is cut to the observer's sight. All three read trails,
-eight numbers at a time, and turn to a record only where single precision cannot decide.
+observer's group (algorithm 3). Last, it is cut to the reach, in single precision, with a look at
+a record only where that cannot decide.
 """
 
-import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record
-from distsim.engine.views.group_filter import (
-    GroupFilter,
-    fill_filter,
-    may_share_group,
-    prefetch_group,
-)
-from distsim.engine.views.neighbour_list import NeighbourList, narrow_to_cell, select_near
-from distsim.engine.views.sight import delayed_lag, in_same_group, in_sight
+from distsim.engine.state.trails import BOX, fit_young_box
+from distsim.engine.views.boxes import Boxes, select_near
+from distsim.engine.views.neighbour_list import NeighbourList, list_everyone, narrow_to_cell
+from distsim.engine.views.sight import UNSEEN, is_within, lag_in_group
+from distsim.engine.views.sightings import Sightings, enter, sight_from
 from distsim.engine.views.z_order import ZOrder
-from distsim.native import Floats, Indices, Ints, Singles, Struct, inline, kernel, native, prefetch
-from distsim.native.lanes import BLOCK, LANES, append_block, first_lane, floor, load, lower
-from distsim.spacetime.space import cube_of
+from distsim.native import Indices, Ints, Singles, Struct, inline, kernel
+from distsim.native.lanes import BLOCK, LANES, append_block, first_lane, load, lower
+from distsim.spacetime.space import CUBE_DIAGONAL, cube_of
 from distsim.vec import Vec
-
-_DEEPEST_SCAN = 128  # Deeper trails are searched faster by skipping than eight lags at a time.
-_EXACT_SPAN = 2**12  # Squares up to this one's are exact in single precision.
-_VELOCITY = Record.offsets["velocity"] + 1  # The word of a record that is fetched ahead.
-_NO_GROUP, _NOTHING = -1, -2
-_ABSENT = np.float32(-1)
 
 
 class ViewFinder(Struct):
     history: History
     z_order: ZOrder
+    reach: float  # Negative until it is set for this turn.
+    place: int  # The observer that `seen` is for, or -1.
     neighbours: NeighbourList
-    group_filter: GroupFilter
-    scans: bool
-    spans: Singles  # By lag: the largest squared span between cubes that light covers in time.
-    slots: Ints  # By lag: the index of row 0's record.
-    surely: float  # A squared distance between trails up to this is in sight; over `maybe`, not.
-    maybe: float
-    cube_key: int  # The cube that the entries are for.
-    entry_count: int  # An entry is the record seen of one player on the neighbour list.
-    rows: Indices
-    entry_of: Indices  # By row.
-    lags: Indices  # As seen from the cube.
-    group_lags: Indices  # As seen from one group in it.
-    entered_group: int  # The group that the following are for.
-    entries: Ints  # Indices in `history.records`.
-    x: Singles  # Positions, from the trails. A negative x is absent from the view.
-    y: Singles
-    z: Singles
+    sightings: Sightings
+    visitors: Boxes  # Where each has been too lately for light. Only kept for a crowd.
+    amended_count: int
+    amended: Ints  # The sightings that differ from the cube's.
     count: int
-    seen: Indices  # The view itself: the entries in sight.
-    work: Floats  # By place in the Z-order: the cost of the look, in about nanoseconds.
+    seen: Indices  # The view itself: the sightings within reach.
+    _box: Singles
 
-    def __init__(self, history: History, z_order: ZOrder) -> None:
-        self.history, self.z_order, self.neighbours = (
-            history,
-            z_order,
-            NeighbourList(history, z_order),
-        )
-        c, depth, room = history.space.c, history.depth, history.capacity + LANES
-        self.scans = c == math.inf or (depth <= _DEEPEST_SCAN and c * depth < _EXACT_SPAN)
-        spans = [_largest_span(c, lag) for lag in range(depth)] if self.scans else []
-        self.spans = np.array(spans + [-1] * LANES, np.float32)
-        self.slots = np.zeros(depth + 1, np.int64)
-        sight, doubt = history.space.sight, 2 * history.slack
-        self.surely = (sight - doubt) * (sight - doubt) * (1 - 2.0**-18) if sight > doubt else -1.0
-        self.maybe = (sight + doubt) * (sight + doubt) * (1 + 2.0**-18)
-        self.rows, self.entry_of, self.lags, self.group_lags, self.seen = (
-            np.empty(room, np.int32) for _ in range(5)
-        )
-        self.x, self.y, self.z = np.zeros((3, room), np.float32)
-        self.entries, self.work = np.empty(room, np.int64), np.empty(room)
-        self.group_filter = GroupFilter(history)
-
-    def forget(self) -> None:
-        """Drop what was found in the last turn."""
-        self.cube_key = -1
-        self.neighbours.forget()
-        for lag in range(self.history.depth):
-            self.slots[lag] = self.history.index(0, lag)
-
-    def seen_index(self, i: int) -> int:
-        """Where the view's `i`th record is in `history.records`."""
-        return self.entries[self.seen[i]]
-
-
-def _largest_span(c: float, lag: int) -> float:
-    if c == math.inf:
-        return math.inf
-    square = math.floor((c * lag) ** 2) + 2
-    while square >= 0 and math.sqrt(square) / c > lag:
-        square -= 1
-    return square
-
-
-@inline
-def _span(coordinates: Any, cube: float, size: float, wraps: bool) -> Any:
-    apart = abs(floor(coordinates) - cube)
-    return (lower(apart, abs(apart - size)) if wraps else apart) + 1.0
-
-
-@inline
-def _spans(trails: Singles, at: int, depth: int, cube: Vec, size: Vec, wraps: bool) -> Any:
-    """The squared spans from a cube to eight places on a trail."""
-    x = _span(abs(load(trails, at)), cube.x, size.x, wraps)
-    y = _span(load(trails, at + depth), cube.y, size.y, wraps)
-    z = _span(load(trails, at + 2 * depth), cube.z, size.z, wraps)
-    return x * x + y * y + z * z
-
-
-@inline
-def _scan_trails(finder: ViewFinder, cube: Vec, wraps: bool) -> None:
-    """`delayed_lag` for each entry, eight lags at a time. It may overshoot `depth`."""
-    history, spans, rows, lags = finder.history, finder.spans, finder.rows, finder.lags
-    trails, size = history.trails, history.space.size
-    depth, least = history.depth, history.least_delay
-    for entry in range(finder.entry_count):
-        at, lag = rows[entry] * 3 * depth, least
-        arrived = _spans(trails, at + lag, depth, cube, size, wraps) <= load(spans, lag)
-        while lag + LANES < depth and not arrived:
-            lag += LANES
-            arrived = _spans(trails, at + lag, depth, cube, size, wraps) <= load(spans, lag)
-        lags[entry] = lag + first_lane(arrived | 1 << LANES)
-
-
-@native
-def _enter(finder: ViewFinder, lags: Indices) -> None:
-    """Make each entry its player's record of the given lag, or absent if that is too deep."""
-    history, slots, rows, entries = finder.history, finder.slots, finder.rows, finder.entries
-    trails, depth, records = history.trails, history.depth, history.records
-    xs, ys, zs = finder.x, finder.y, finder.z
-    for entry in range(finder.entry_count):
-        row, lag = rows[entry], min(lags[entry], depth)
-        at, index = row * 3 * depth + lag, slots[lag] + row
-        x, y, z = trails[at], trails[at + depth], trails[at + 2 * depth]
-        xs[entry], ys[entry], zs[entry], entries[entry] = x, y, z, index
-        prefetch(records[index], _VELOCITY)
-        if lag == depth:
-            xs[entry] = _ABSENT
+    def __init__(self, history: History, z_order: ZOrder, delays: NDArray[np.int64]) -> None:
+        self.history, self.z_order = history, z_order
+        self.neighbours = NeighbourList(history, z_order)
+        self.sightings = Sightings(history, delays)
+        self.visitors = Boxes(history.space, history.capacity)
+        self.amended = np.empty(history.capacity, np.int64)
+        self.seen = np.empty(history.capacity + LANES, np.int32)
+        self._box = np.empty(BOX, np.float32)
 
 
 @inline
 def _observers_box(finder: ViewFinder, place: int) -> tuple[Vec, Vec]:
     """The centre and half-widths of a box around this cube's observers, from `place` on."""
-    z_order, history = finder.z_order, finder.history
-    low = high = history.record(z_order.rows[place], 0).position
+    z_order, present = finder.z_order, finder.history.present
+    low = high = present[z_order.rows[place]].position
     for later in range(place + 1, z_order.count):
         if z_order.keys[later] != z_order.keys[place]:
             break
-        at = history.record(z_order.rows[later], 0).position
+        at = present[z_order.rows[later]].position
         low = Vec(min(low.x, at.x), min(low.y, at.y), min(low.z, at.z))
         high = Vec(max(high.x, at.x), max(high.y, at.y), max(high.z, at.z))
     return (low + high) * 0.5, (high - low) * 0.5
 
 
-@native
+@inline
 def _view_at_cube(finder: ViewFinder, place: int, position: Vec) -> None:
-    history, neighbours, cube = finder.history, finder.neighbours, cube_of(position)
-    narrow_to_cell(neighbours, place, position)
+    history, sightings, boxes = finder.history, finder.sightings, finder.neighbours.boxes
+    narrow_to_cell(finder.neighbours, place, position, finder.reach)
     centre, half = _observers_box(finder, place)
-    select_near(neighbours, centre, half)
-    finder.cube_key, finder.entry_count = finder.z_order.keys[place], neighbours.near_count
-    listed, near, rows, entry_of = neighbours.rows, neighbours.near, finder.rows, finder.entry_of
-    trails, stride = history.trails, 3 * history.depth
-    for entry in range(finder.entry_count):
-        row = listed[near[entry]]
-        rows[entry], entry_of[row] = row, entry
-        prefetch(trails, row * stride + LANES)
-    if not finder.scans:
-        for entry in range(finder.entry_count):
-            finder.lags[entry] = delayed_lag(history, rows[entry], cube)
-    elif history.space.wraps:  # Each call is compiled with its own constant.
-        _scan_trails(finder, cube, True)
-    else:
-        _scan_trails(finder, cube, False)
-    finder.work[place] += 6.0 * finder.entry_count
+    select_near(boxes, centre, half, finder.reach)
+    rows, labels, near = sightings.rows, boxes.labels, boxes.near
+    for i in range(boxes.near_count):
+        rows[i] = labels[near[i]]
+    sightings.count, finder.amended_count = boxes.near_count, 0
+    sight_from(sightings, cube_of(position))
+    visitors = finder.visitors
+    visitors.stop = sightings.visitor_count if sightings.visitor_count > LANES else 0
+    for v in range(visitors.stop):
+        i, young = sightings.visitors[v], history.least_delay
+        fit_young_box(history.trails, rows[i], history.time, history.space, young, finder._box)
+        visitors.put(v, i, finder._box)
+    finder.z_order.work[place] += 6.0 * sightings.count
 
 
 @inline
-def _lag_in_group(history: History, row: int, observer: Record) -> int:
-    """The lag of the newest record in the observer's group that is too young for light."""
-    trails, depth, least = history.trails, history.depth, history.least_delay
-    at, edge = observer.position, history.space.group_edge + history.slack
-    for first in range(0, least, LANES):
-        start = row * 3 * depth + first
-        likely = (1 << min(least - first, LANES)) - 1
-        likely &= abs(abs(load(trails, start)) - at.x) <= edge
-        likely &= abs(load(trails, start + depth) - at.y) <= edge
-        likely &= abs(load(trails, start + 2 * depth) - at.z) <= edge
-        while likely:
-            lag = first + first_lane(likely)
-            if in_same_group(observer, history.record(row, lag)):
-                return lag
-            likely &= likely - 1
-    return least
-
-
-@native
-def _view_at_group(finder: ViewFinder, observer: Record) -> None:
-    history = finder.history
-    for entry in range(finder.entry_count):
-        lag = _lag_in_group(history, finder.rows[entry], observer)
-        finder.group_lags[entry] = lag if lag < history.least_delay else finder.lags[entry]
-    _enter(finder, finder.group_lags)
+def _view_at_group(finder: ViewFinder, observer_row: int) -> None:
+    """That also takes the observer out of its own view."""
+    history, sightings, visitors = finder.history, finder.sightings, finder.visitors
+    for k in range(finder.amended_count):
+        enter(sightings, finder.amended[k], sightings.lags[finder.amended[k]])
+    observer, count, finder.amended_count = (
+        history.present[observer_row],
+        sightings.visitor_count,
+        0,
+    )
+    if visitors.stop:
+        reach = CUBE_DIAGONAL * history.space.group_edge
+        select_near(visitors, observer.position, Vec(0, 0, 0), reach)
+        count = visitors.near_count
+    for k in range(count):
+        i = sightings.visitors[visitors.near[k] if visitors.stop else k]
+        row = sightings.rows[i]
+        lag = history.depth if row == observer_row else lag_in_group(history, row, observer)
+        if lag != UNSEEN:
+            enter(sightings, i, lag)
+            finder.amended[finder.amended_count] = i
+            finder.amended_count += 1
 
 
 @inline
@@ -217,25 +113,28 @@ def _apart(coordinates: Any, at: float, size: float, wraps: bool) -> Any:
     return lower(abs(apart), abs(abs(apart) - size)) if wraps else apart
 
 
-@native
+@inline
 def _confirmed(finder: ViewFinder, observer: Record, first: int, doubtful: int) -> int:
-    """Those of the `doubtful` entries from `first` on whose records are in sight."""
+    """Those of the `doubtful` sightings from `first` on whose records are within reach."""
     history, confirmed = finder.history, 0
     while doubtful:
         lane = first_lane(doubtful)
         doubtful &= doubtful - 1
-        other = history.records[finder.entries[first + lane]]
-        if in_sight(history.space, observer, other):
+        other = history.records.entries[finder.sightings.indices[first + lane]]
+        if is_within(history.space, observer, other, finder.reach):
             confirmed |= 1 << lane
     return confirmed
 
 
 @inline
-def _cut_to_sight(finder: ViewFinder, observer: Record, wraps: bool) -> None:
-    size, surely, maybe, count = finder.history.space.size, finder.surely, finder.maybe, 0
-    xs, ys, zs, seen, at = finder.x, finder.y, finder.z, finder.seen, observer.position
-    for first in range(0, finder.entry_count, BLOCK):
-        inside, possible, present, length = 0, 0, 0, min(finder.entry_count - first, BLOCK)
+def _cut_to_reach(finder: ViewFinder, observer: Record) -> None:
+    space, sightings, reach, count = finder.history.space, finder.sightings, finder.reach, 0
+    size, wraps, doubt = space.size, space.wraps, 2 * space.slack
+    surely = (reach - doubt) * (reach - doubt) * (1 - 2.0**-18) if reach > doubt else -1.0
+    maybe = (reach + doubt) * (reach + doubt) * (1 + 2.0**-18)
+    xs, ys, zs, seen, at = sightings.x, sightings.y, sightings.z, finder.seen, observer.position
+    for first in range(0, sightings.count, BLOCK):
+        inside, possible, present, length = 0, 0, 0, min(sightings.count - first, BLOCK)
         for i in range(0, length, LANES):
             x = _apart(load(xs, first + i), at.x, size.x, wraps)
             y = _apart(load(ys, first + i), at.y, size.y, wraps)
@@ -245,9 +144,7 @@ def _cut_to_sight(finder: ViewFinder, observer: Record, wraps: bool) -> None:
             possible |= (square <= maybe) << i
             present |= (load(xs, first + i) >= 0.0) << i
         present &= (1 << length) - 1
-        doubtful = (possible ^ inside) & present
-        if doubtful:
-            inside |= _confirmed(finder, observer, first, doubtful)
+        inside |= _confirmed(finder, observer, first, (possible ^ inside) & present)
         count = append_block(seen, count, first, inside & present)
     finder.count = count
 
@@ -255,28 +152,13 @@ def _cut_to_sight(finder: ViewFinder, observer: Record, wraps: bool) -> None:
 @kernel
 def look(finder: ViewFinder, place: int) -> None:
     """Find the view of the observer at this place in the Z-order. Places must not go backwards."""
-    row = finder.z_order.rows[place]
-    observer = finder.history.record(row, 0)
-    if finder.cube_key < 0:
-        fill_filter(finder.group_filter, finder.history)
-    following = finder.z_order.rows[min(place + 2, finder.z_order.count - 1)]
-    prefetch_group(finder.group_filter, finder.history.record(following, 0))
-    if finder.cube_key != finder.z_order.keys[place]:
+    z_order = finder.z_order
+    observer = finder.history.present[z_order.rows[place]]
+    if finder.place < 0:
+        list_everyone(finder.neighbours, finder.reach)
+    if finder.place < 0 or z_order.keys[finder.place] != z_order.keys[place]:
         _view_at_cube(finder, place, observer.position)
-        finder.entered_group = _NOTHING
-    group = observer.group if may_share_group(finder.group_filter, observer) else _NO_GROUP
-    if group != finder.entered_group:
-        if group == _NO_GROUP:
-            _enter(finder, finder.lags)
-        else:
-            _view_at_group(finder, observer)
-        finder.entered_group = group
-        finder.work[place] += 2.0 * finder.entry_count
-    own = finder.entry_of[row]
-    x, finder.x[own] = finder.x[own], _ABSENT
-    if finder.history.space.wraps:
-        _cut_to_sight(finder, observer, True)
-    else:
-        _cut_to_sight(finder, observer, False)
-    finder.x[own] = x
-    finder.work[place] += 0.5 * finder.entry_count + 2.0 * finder.count
+    _view_at_group(finder, z_order.rows[place])
+    _cut_to_reach(finder, observer)
+    finder.place = place
+    z_order.work[place] += 0.5 * finder.sightings.count + 2.0 * finder.count

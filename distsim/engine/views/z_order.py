@@ -7,7 +7,7 @@ changes no result.
 import numpy as np
 
 from distsim.engine.state.history import History
-from distsim.native import Ints, Struct, inline, kernel
+from distsim.native import Floats, Ints, Struct, inline, kernel
 
 _DIGIT = 14  # The most bits sorted in one pass.
 
@@ -17,6 +17,7 @@ class ZOrder(Struct):
     count: int
     rows: Ints
     keys: Ints  # Their cubes, with the bits of x, y and z interleaved.
+    work: Floats  # What each one's last turn cost, in about nanoseconds.
     _spare_rows: Ints
     _spare_keys: Ints
     _starts: Ints
@@ -26,7 +27,7 @@ class ZOrder(Struct):
         self.rows, self.keys, self._spare_rows, self._spare_keys = (
             np.empty(history.capacity, np.int64) for _ in range(4)
         )
-        self._starts = np.empty(2**_DIGIT, np.int64)
+        self.work, self._starts = np.empty(history.capacity), np.empty(2**_DIGIT, np.int64)
 
 
 @inline
@@ -69,7 +70,7 @@ def sort_players(z_order: ZOrder, history: History, everyone: bool) -> None:
     """Sort the living players that the chunk owns or, with `everyone`, all that it holds."""
     roster, count = history.roster, 0
     for row in range(history.capacity):
-        record = history.record(row, 0)
+        record = history.present[row]
         if roster.held[row] if everyone else roster.mine[row] and record.alive:
             at = record.position
             x, y, z = _every_third_bit(at.x), _every_third_bit(at.y), _every_third_bit(at.z)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from distsim.engine.pieces import PackedPiece
+from distsim.engine.pieces import PackedPiece, newest_of_each
 from distsim.engine.state.records import header
 from distsim.errors import InputError, RunError
 
@@ -22,11 +22,12 @@ class Damaged(Exception):
 
 
 def write_piece(archive: zipfile.ZipFile, number: int, piece: PackedPiece) -> Entry:
-    for name, array in (("records", piece.records), ("envelopes", piece.envelopes)):
+    for name, array in (("records", piece.records[0]), ("envelopes", piece.envelopes)):
         with archive.open(f"{number}/{name}.npy", "w", force_zip64=True) as member:
             np.save(member, array, allow_pickle=False)
     archive.writestr(f"{number}/objects.pickle", piece.objects)
-    return describe_piece(number, header.column(piece.records[0], "position"))
+    records = piece.records[0]
+    return describe_piece(number, header.column(records, "position")[newest_of_each(records)])
 
 
 def describe_piece(number: int, position: Any) -> Entry:
@@ -41,6 +42,9 @@ def read_piece(file: Path, number: int) -> PackedPiece:
             np.load(io.BytesIO(archive.read(f"{number}/{name}.npy")))
             for name in ("records", "envelopes")
         )
+        records = (
+            records[None] if records.ndim == 2 else records
+        )  # Format 1 has a layer for each lag.
         return PackedPiece(records, envelopes, archive.read(f"{number}/objects.pickle"))
 
 

@@ -19,6 +19,7 @@ from distsim.engine.chunk import Chunk
 from distsim.engine.commands.envelopes import BOXED, Envelope, envelope
 from distsim.engine.driver.initial_state import send_piece
 from distsim.engine.pieces import PackedPiece, Piece
+from distsim.engine.state.records import Batch
 from distsim.errors import InputError, RunError
 from distsim.objects.code import Code
 from distsim.runs.storage.checkpoints.archives import Damaged, Entry, read_piece, write_piece
@@ -105,6 +106,16 @@ def _fitted(piece: PackedPiece, code: Code, kinds: list[int], content_words: int
     width = Envelope.words + max(content_words, 1)
     padded = np.pad(piece.envelopes, ((0, 0), (0, max(0, width - piece.envelopes.shape[1]))))
     try:
-        return piece._replace(envelopes=padded[:, :width]).unpack(code)
+        fitted = piece._replace(envelopes=padded[:, :width]).unpack(code)
     except (pickle.UnpicklingError, ImportError, AttributeError) as error:
         raise InputError(f"the checkpoint no longer fits the model: {error}") from None
+    return Piece(_without_lags(fitted.players), fitted.commands)
+
+
+def _without_lags(batch: Batch) -> Batch:
+    """Format 1 has a record for every lag, newest first, even for the turns before 0."""
+    if len(batch.words) == 1:
+        return batch
+    words = batch.words[::-1].swapaxes(0, 1).reshape(1, -1, batch.words.shape[-1])
+    flat = Batch(words, None if batch.rich is None else batch.rich[::-1].T.reshape(1, -1))
+    return flat[flat.newest("time") >= 0]

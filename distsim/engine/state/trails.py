@@ -1,0 +1,173 @@
+"""A player's trail: where it has been, in legs of 16 bytes, so that a search reads few records.
+
+A leg is a stay in one cube, within `DRIFT` of where it began. All its records are the same delay
+from any observer. A standing player has one leg, and a moving one a few for each cube that it
+crosses, however slow light is. A leg is x, y and z in single precision, and a 32-bit word: the
+time of its first record, times four, and two flags. The oldest leg reaches back for ever.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from distsim.engine.state.logs import Logs, append, drop_oldest
+from distsim.engine.state.records import Record
+from distsim.native import Singles, indices_of, inline, native, singles_of
+from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of
+from distsim.vec import Vec
+
+LEG_WORDS = 2
+DRIFT = 0.25  # On each axis.
+ABSENT, DRIFTS = 1, 2  # The player is not alive; it does not stand quite still.
+FOR_EVER = 2**62
+BOX = 6  # A centre and three half-widths.
+_SAMPLES = 24  # The most legs that a box is fitted to.
+
+
+@inline
+def _compact(coordinate: float) -> Any:
+    """The coordinate rounded down to single precision, which keeps it in its cube.
+
+    The factor steps down by exactly one float. Two steps could reach the cube below.
+    """
+    single = np.float32(coordinate)
+    return single * np.float32(1 - 2.0**-24) if single > coordinate else single
+
+
+@inline
+def place_of(trails: Logs, leg: int) -> Vec:
+    at = singles_of(trails.entries[leg])
+    return Vec(at[0], at[1], at[2])
+
+
+@inline
+def flags_of(trails: Logs, leg: int) -> int:
+    return indices_of(trails.entries[leg])[3] & 3
+
+
+@inline
+def age_of(trails: Logs, leg: int, now: int) -> int:
+    """The lag of a leg's first record. Times wrap round, and only their differences count."""
+    return (4 * now + 3 - indices_of(trails.entries[leg])[3]) >> 2 & (2**30 - 1)
+
+
+@inline
+def oldest_leg(trails: Logs, row: int) -> int:
+    return trails.blocks[row].newest - trails.blocks[row].count + 1
+
+
+@inline
+def lags_of(trails: Logs, row: int, leg: int, now: int) -> tuple[int, int]:
+    """Those of a leg's last and first records."""
+    newest = trails.blocks[row].newest
+    least = age_of(trails, min(leg + 1, newest), now) + 1
+    greatest = age_of(trails, leg, now)
+    return 0 if leg == newest else least, FOR_EVER if leg == oldest_leg(trails, row) else greatest
+
+
+@inline
+def extend_trail(trails: Logs, row: int, record: Record, before: Record) -> None:
+    """Add a row's newest record. `before` is the one that it follows, if the trail has any."""
+    at, flags = record.position, 0 if record.alive else ABSENT
+    if trails.blocks[row].count:
+        leg = trails.blocks[row].newest
+        start = place_of(trails, leg)
+        is_near = max(abs(at.x - start.x), abs(at.y - start.y), abs(at.z - start.z)) <= DRIFT
+        if is_near and cube_of(at) == cube_of(start) and flags_of(trails, leg) & ABSENT == flags:
+            if at != before.position:
+                indices_of(trails.entries[leg])[3] |= DRIFTS
+            return
+    leg = append(trails, row)
+    new = singles_of(trails.entries[leg])
+    new[0], new[1], new[2] = _compact(at.x), _compact(at.y), _compact(at.z)
+    indices_of(trails.entries[leg])[3] = 4 * record.time + flags
+
+
+@inline
+def shorten_trail(trails: Logs, row: int, now: int, depth: int) -> None:
+    """Drop the legs that have no record of a lag under `depth`."""
+    block = trails.blocks[row]
+    while block.count > 1 and age_of(trails, oldest_leg(trails, row) + 1, now) >= depth - 1:
+        drop_oldest(trails, row)
+
+
+@inline
+def _leg_at(trails: Logs, row: int, now: int, lag: int) -> int:
+    low, high = oldest_leg(trails, row), trails.blocks[row].newest
+    if low < high and age_of(trails, low + 1, now) < lag:
+        return low
+    while low < high:
+        middle = (low + high + 1) >> 1
+        low, high = (middle, high) if age_of(trails, middle, now) >= lag else (low, middle - 1)
+    return low
+
+
+@inline
+def _smaller(a: Vec, b: Vec) -> Vec:
+    return Vec(min(a.x, b.x), min(a.y, b.y), min(a.z, b.z))
+
+
+@inline
+def _larger(a: Vec, b: Vec) -> Vec:
+    return Vec(max(a.x, b.x), max(a.y, b.y), max(a.z, b.z))
+
+
+@inline
+def _write_box(box: Singles, low: Vec, high: Vec, margin: float) -> None:
+    centre, half = (low + high) * 0.5, _larger(high - low, Vec(0, 0, 0)) * 0.5
+    box[0], box[1], box[2] = centre.x, centre.y, centre.z
+    box[3], box[4], box[5] = half.x + margin, half.y + margin, half.z + margin
+
+
+def widening(space: Space) -> float:
+    """The most by which a player's box can reach beyond all its legs."""
+    return (
+        DRIFT + space.deepest_lag() // _SAMPLES * (DRIFT + space.c + 2 * WALL_GAP)
+        if space.c < math.inf
+        else 0.0
+    )
+
+
+@native
+def fit_box(
+    trails: Logs, row: int, now: int, space: Space, reach: float, lags: int, box: Singles
+) -> None:
+    """Write a box such that whoever sees the player within `reach` is within `reach` of the box.
+
+    No record of a lag of `lags` or more is seen that near. The box can stop short of a young leg,
+    whose light has not gone that far yet, and leaves out an old one, as light from the next would
+    have come. Of a long trail it takes a sample, and adds the furthest that the player can have
+    gone in between.
+    """
+    c, newest, slack = space.c, trails.blocks[row].newest, space.slack
+    oldest = _leg_at(trails, row, now, lags - 1)
+    stride = (newest - oldest) // _SAMPLES + 1
+    unsampled = (stride - 1) * (DRIFT + c + 2 * WALL_GAP) if stride > 1 else 0.0
+    spare = min(reach, max(space.size.x, space.size.y, space.size.z))
+    home = later = place_of(trails, newest)
+    low, high, leg = Vec(spare, spare, spare), Vec(-spare, -spare, -spare), newest
+    while leg >= oldest:
+        at, drifts = place_of(trails, leg), flags_of(trails, leg) & DRIFTS
+        least, greatest = lags_of(trails, row, leg, now)
+        step, too_late = at - later, c * (least - 1) - reach - 2 * CUBE_DIAGONAL - 2 * slack
+        if stride > 1 or drifts or not (too_late > 0 and step.dot(step) < too_late * too_late):
+            light = max(c * greatest, CUBE_DIAGONAL * space.group_edge)
+            leeway = max(spare - light, 0.0) * (1 / CUBE_DIAGONAL) if stride == 1 else -unsampled
+            leeway -= DRIFT if drifts or stride > 1 else 0.0
+            offset, each = space.offset(home, at), Vec(leeway, leeway, leeway)
+            low, high = _smaller(low, offset + each), _larger(high, offset - each)
+        later, leg = at, leg - stride
+    _write_box(box, home + low, home + high, slack)
+
+
+@inline
+def fit_young_box(trails: Logs, row: int, now: int, space: Space, lags: int, box: Singles) -> None:
+    """Write a box that holds the player's newest position, and those of a lag under `lags`."""
+    low = high = home = place_of(trails, trails.blocks[row].newest)
+    drift = 0.0
+    for leg in range(_leg_at(trails, row, now, lags - 1), trails.blocks[row].newest + 1):
+        at = home + space.offset(home, place_of(trails, leg))
+        low, high = _smaller(low, at), _larger(high, at)
+        drift = DRIFT if flags_of(trails, leg) & DRIFTS else drift
+    _write_box(box, low, high, drift + space.slack)
