@@ -33,6 +33,13 @@ def inline(function: F) -> F:
     return function
 
 
+def once(function: F) -> F:
+    """For compiled code only. Unlike `native`, it is compiled once however its callers are."""
+    return cast(
+        F, njit(forceinline=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    )
+
+
 def kernel(function: F) -> F:
     """As `native`, but it runs compiled when called from Python too, typed by its annotations."""
     entry: Callable[..., Any] | None = None
@@ -54,6 +61,16 @@ def kernel(function: F) -> F:
     _loaders[call] = load
     _register(call, function)
     return cast(F, call)
+
+
+def define(source: str, key: str, **names: Any) -> Any:
+    """The function that generated `source` defines, with `names` as its globals."""
+    namespace = {"__name__": __name__, **names}
+    defined: dict[str, Any] = {}
+    exec(compile(source, "<distsim>", "exec"), namespace, defined)
+    (function,) = defined.values()
+    function.__qualname__ += f"_{key}"
+    return function
 
 
 def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:

@@ -6,6 +6,8 @@ from numba import types
 from numba.core import errors, rewrites
 from numba.core import ir as numba_ir
 
+from distsim.native.holders import is_held
+from distsim.native.printing import require_printable
 from distsim.native.shapes import DISGUISE, Shape, loses_value
 
 
@@ -19,8 +21,20 @@ class _RefuseBadWrites(rewrites.Rewrite):
                 continue
             if write.attr not in getattr(shape, "writable", ()):
                 raise errors.TypingError(f"{write.attr!r} is read-only here", loc=write.loc)
-            if loses_value(typemap[write.value.name], shape.fields[write.attr]):
+            if is_held(shape, write.attr):  # It converts the value itself, which no cast could.
+                arguments = calltypes.pop(write).args[0], typemap[write.value.name]
+                calltypes[write] = types.none(*arguments)
+            elif loses_value(typemap[write.value.name], shape.fields[write.attr]):
                 raise errors.TypingError(f"{write.attr!r} cannot hold a float", loc=write.loc)
+        return False
+
+
+@rewrites.register_rewrite("after-inference")
+class _RefuseBadPrints(rewrites.Rewrite):
+    def match(self, function: Any, block: Any, typemap: Any, calltypes: Any) -> bool:
+        for line in block.find_insts(numba_ir.Print):
+            for item in line.args:
+                require_printable(typemap[item.name], line.loc)
         return False
 
 

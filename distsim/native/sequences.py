@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.core.imputils import RefType, iternext_impl, lower_builtin
 from numba.extending import models, overload, register_model
 
-from distsim.native.shapes import WORD, BundleModel, BundleType, StructType, call_member, member_of
+from distsim.native.shapes import WORD, BundleModel, BundleType, call_member, member_of
 
 
 class SequenceType(BundleType, types.IterableType):
@@ -69,27 +69,20 @@ def _continue_loop(context: Any, builder: Any, signature: Any, args: Any, result
 
 @overload(len, strict=False)
 def _len(sequence: Any) -> Any:
-    return (lambda sequence: sequence.__len__()) if member_of(sequence, "__len__") else None
-
-
-@overload(bool, strict=False)
-def _bool(sequence: Any) -> Any:
-    if isinstance(sequence, types.Optional) and isinstance(sequence.type, StructType):
-        return lambda sequence: sequence is not None  # For `if view.get(id):`.
-    return (lambda sequence: sequence.__len__() > 0) if member_of(sequence, "__len__") else None
+    return (lambda sequence: sequence.__len__()) if isinstance(sequence, SequenceType) else None
 
 
 @overload(operator.getitem, strict=False, jit_options={"forceinline": True})
 def _getitem(sequence: Any, index: Any) -> Any:
-    if member_of(sequence, "__getitem__") and isinstance(index, types.Integer):
+    if isinstance(sequence, SequenceType) and isinstance(index, types.Integer):
         return lambda sequence, index: sequence.__getitem__(index)
     return None
 
 
 @overload(operator.contains, strict=False)
 def _contains(sequence: Any, item: Any) -> Any:
-    if not member_of(sequence, "get"):
+    if not isinstance(sequence, SequenceType) or not member_of(sequence, "get"):
         return None
-    if isinstance(item, types.Integer):
-        return lambda sequence, item: sequence.get(item) is not None
+    if isinstance(getattr(item, "type", item), types.Integer):
+        return lambda sequence, item: item is not None and sequence.get(item) is not None
     return lambda sequence, item: sequence.get(item.id) is not None

@@ -1,32 +1,46 @@
 """Compiles a user's plain functions, with every helper they call."""
 
+import contextlib
+import enum
 import os
 import types as python
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, get_args
 
 import numpy as np
 from numba import njit, typeof, types
-from numba.core import errors
+from numba.core import byteflow, errors, inline_closurecall, interpreter, typeinfer
+from numba.core.compiler_lock import global_compiler_lock
 
 from distsim.errors import InputError
-from distsim.native import rewrites  # noqa: F401
+from distsim.native import dialect, inference, opcodes, rewrites, syntax  # noqa: F401
+from distsim.native.blobs import Constant
 from distsim.native.explain import explain
-from distsim.native.functions import compile_entry
+from distsim.native.forms import form_of
+from distsim.native.functions import compile_entry, define
 from distsim.native.references import names_in, references
 from distsim.native.structs import numba_type
+from distsim.native.value_types import ValueTypes
 from distsim.vec import Vec
 
+# Numba offers no hook for these. Each treats any function but a user's as the original does.
+_SUBSTITUTES = [
+    (byteflow, "TraceRunner", opcodes.TraceRunner),
+    (interpreter, "Interpreter", opcodes.Interpreter),
+    (inline_closurecall, "InlineClosureCallPass", syntax.ClosurePass),
+    (inline_closurecall, "dead_code_elimination", syntax.remove_dead_code),
+    (typeinfer, "TypeInferer", inference.TypeInferer),
+]
 
-def define(source: str, key: str, **names: Any) -> Any:
-    """The function that generated `source` defines, with `names` as its globals."""
-    namespace = {"__name__": __name__, **names}
-    defined: dict[str, Any] = {}
-    exec(compile(source, "<distsim>", "exec"), namespace, defined)
-    (function,) = defined.values()
-    function.__qualname__ += f"_{key}"
-    return function
+
+@contextlib.contextmanager
+def _extended_numba() -> Iterator[None]:
+    with global_compiler_lock, contextlib.ExitStack() as stack:
+        for module, name, substitute in _SUBSTITUTES:
+            stack.callback(setattr, module, name, getattr(module, name))
+            setattr(module, name, substitute)
+        yield
 
 
 def argument(kind: Any, value: Any, keep_tuple: bool) -> tuple[Any, Any] | None:
@@ -54,11 +68,26 @@ def argument(kind: Any, value: Any, keep_tuple: bool) -> tuple[Any, Any] | None:
         return None
 
 
+def _inherited(cls: type) -> dict[str, Any]:
+    """The members that `super()` may reach from the methods of a class."""
+    found = {}
+    for place, base in enumerate(cls.__mro__):
+        functions = [getattr(member, "fget", member) for member in vars(base).values()]
+        codes = [f.__code__ for f in functions if isinstance(f, python.FunctionType)]
+        used = {name for code in codes if "super" in code.co_names for name in code.co_names}
+        for later in reversed(cls.__mro__[place + 1 : -1]):
+            for name in sorted(vars(later).keys() & used):
+                found[syntax.inherited(name, base)] = vars(later)[name]
+    return found
+
+
 class Translator:
     """Makes compiled twins of a user's functions. The originals are left as they are."""
 
-    def __init__(self, owns: Callable[[Any], bool], key: str) -> None:
-        self._owns, self._key = owns, key
+    def __init__(self, owns: Callable[[Any], bool], key: str, has_tables: bool = False) -> None:
+        self._owns, self.key = owns, key
+        self.values = ValueTypes(key, self.members)
+        self._dialect = dialect.Dialect(has_tables, self.values.constant)
         self._twins: dict[Any, Any] = {}
         self._forbidden: dict[Any, str] = {}
         self._files: set[str] = set()
@@ -77,8 +106,10 @@ class Translator:
         """A class's methods, properties and constants, and `extra` functions, for `set_members`."""
         found = {name: m for base in reversed(cls.__mro__[:-1]) for name, m in vars(base).items()}
         found = {n: m for n, m in found.items() if n not in fields and not n.startswith("__")}
+        found |= _inherited(cls)
         found |= {name: staticmethod(function) for name, function in (extra or {}).items()}
-        members = {name: self._member(f"{cls.__name__}_{name}", m) for name, m in found.items()}
+        labels = {name: f"{cls.__name__}_{name.split()[0]}" for name in found}
+        members = {name: self._member(labels[name], member) for name, member in found.items()}
         return {name: member for name, member in members.items() if member is not None}
 
     def _member(self, name: str, member: Any) -> Any:
@@ -88,15 +119,17 @@ class Translator:
             return property(self._function(member.fget))
         if isinstance(member, staticmethod):
             source = f"def {name}(self, *args): return function(*args)"
-            return self._jit(define(source, self._key, function=self._twin(member.__func__, ())))
-        if isinstance(member, int | float | str | tuple | np.ndarray):
+            return self._jit(define(source, self.key, function=self._twin(member.__func__, ())))
+        value = self.values.constant(member)
+        if isinstance(value, int | float | str | tuple | np.ndarray | Constant):
             source = f"def {name}(self): return value"
-            return property(self._jit(define(source, self._key, value=member)))
+            names = {"value": value, dialect.KEY: self._dialect}
+            return property(self._jit(define(source, self.key, **names)))
         return None
 
     def _twin(self, value: Any, used: Collection[str], depth: int = 0) -> Any:
         if isinstance(value, type):
-            return self._twins.get(value, value)
+            return self._twins.get(value) or self._class(value)
         if hasattr(value, "targetoptions") and self._owns(getattr(value, "py_func", type(value))):
             value = value.py_func  # A library's stays as the library compiled it.
         if isinstance(value, python.FunctionType) and self._owns(value):
@@ -106,22 +139,42 @@ class Translator:
             for name in vars(value).keys() & used:
                 setattr(module, name, self._twin(vars(value)[name], used, depth + 1))
             return module
-        return value
+        return self.values.constant(value) if self._is_ours(type(value)) else value
+
+    def _is_ours(self, cls: type) -> bool:
+        """False for a named tuple or an enum that is left to Numba, as no field can hold it."""
+        if self._dialect.has_tables or cls in self.values.classes:
+            return True
+        if issubclass(cls, enum.Enum):
+            return self._owns(cls)
+        return not (issubclass(cls, tuple) and hasattr(cls, "_fields"))
+
+    def _class(self, cls: type) -> Any:
+        if not self._is_ours(cls) or not (form := form_of(cls)) or not form.names:
+            return cls
+        self.values.type_of(form)  # Its methods may name it, and so make its twin.
+        if cls not in self._twins and form.is_enum:
+            self._twins[cls] = self.values.members_of(form)
+        elif cls not in self._twins:
+            self.replace(cls, self.values.constructor(form))
+        return self._twins[cls]
 
     def _function(self, function: Any) -> Any:
         if function not in self._twins:
             # Cached code imports its module when it is loaded, and workers lack the user's.
-            code, namespace = function.__code__, {"__name__": __name__}
+            code, namespace = function.__code__, {"__name__": __name__, dialect.KEY: self._dialect}
             cells = tuple(python.CellType() for _ in code.co_freevars)
-            twin = python.FunctionType(code, namespace, None, function.__defaults__, cells)
+            twin = python.FunctionType(code, namespace, None, None, cells)
+            twin.__defaults__ = self.values.constant(function.__defaults__)
             twin.__kwdefaults__ = function.__kwdefaults__
             # Machine code is linked by name, so two versions of a function must not share one.
-            twin.__qualname__ += f"_{self._key}_{len(self._twins)}"
+            twin.__qualname__ += f"_{self.key}_{len(self._twins)}"
             self._twins[function] = self._jit(twin)
             if function.__module__ != "distsim.interface.player":
                 self._files.add(code.co_filename)
             used, outside = names_in(code), references(function)
             twins = {name: self._twin(value, used) for name, value in outside.items()}
+            twins |= {name: outside[name] for name in outside.keys() & {"__class__"}}
             namespace.update(twins, __name__=__name__)
             for name, cell in zip(code.co_freevars, cells, strict=True):
                 cell.cell_contents = twins.get(name)
@@ -134,7 +187,7 @@ class Translator:
     def compile(self, model: str, function: Any, signature: tuple[Any, ...]) -> Any:
         """Compile an entry point. Raises InputError that points at the user's line."""
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), _extended_numba():
                 warnings.simplefilter("ignore", errors.NumbaWarning)
                 return compile_entry(function, signature)
         except Exception as error:

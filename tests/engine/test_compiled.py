@@ -182,7 +182,7 @@ def test_editing_a_model_or_its_helper_never_runs_stale_code(write, cli):
         ("turn.send(turn.view[0], 1)", "Name(...)"),
         ("me.value = 0.5", "'value' cannot hold a float"),
         ("turn.view[0].value = 1", "'value' is read-only"),
-        ("me.value = sum(other.value for other in turn.view)", "list"),
+        ("values = (other.value for other in turn.view)", "square brackets"),
     ],
 )
 def test_a_model_that_cannot_compile_gets_a_short_message_with_its_line(line, reason, write):
