@@ -45,6 +45,7 @@ class Chunk:
             else Interpreted(plan, cursor, tally, {})
         )
         self._program.globals = make_globals(plan.model.globals, {}, writable=False)
+        self._measured_at = -1
         self.dump: Iterator[Any] = iter(())
         exchange = Exchange(index, plan.code, history, self.queue)
         self.collect, self.receive, self.relay = exchange.collect, exchange.receive, exchange.relay
@@ -83,12 +84,14 @@ class Chunk:
 
     def _apply_commands(self) -> None:
         if self.queue.sort_arrivals(self.history):
-            self._cursor.place = -1
+            first_reply = self.queue.count
+            self._cursor.start_commands()
             try:
                 self._program.apply()
             except ModelError as error:
                 error.precedence = (1, *self.queue.sorting_key(self._cursor.place))
                 raise
+            self.queue.post_replies(self.history, first_reply)
         self.queue.forget_dropped()
 
     def census(self) -> Census:
@@ -100,6 +103,16 @@ class Chunk:
             error.precedence = (2, self.history.roster.id_of(self._tally.row))
             raise
         return *self._tally.result(), tuple(self._program.warnings)
+
+    def measures(self) -> NDArray[np.int64]:
+        """By row, between turns. They are taken anew, as players change chunks after a census."""
+        tally = self._tally
+        if self._measured_at != self.history.time:
+            tally.kept = np.zeros((self.history.capacity, tally.measure_words), np.int64)
+            tally.is_keeping = True
+            self.census()
+            tally.is_keeping, self._measured_at = False, self.history.time
+        return tally.kept
 
     def workload(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """A sample of positions, and the share of last turn's work that each stands for."""

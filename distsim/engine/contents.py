@@ -1,6 +1,7 @@
 """Puts players into a chunk and gets them out, between turns. These run on the chunk's worker."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,14 +55,34 @@ def living_rows(chunk: Chunk, low: int = 0, high: int = 2**63 - 1) -> NDArray[np
     return np.asarray(rows[chunk.history.column("alive")[rows] != 0])
 
 
-def players(chunk: Chunk, low: int, high: int) -> PackedPlayers:
-    return _packed(chunk, chunk.history.read(living_rows(chunk, low, high)))
+def players(chunk: Chunk, low: int, high: int, measured: bool) -> PackedPlayers:
+    return _packed(chunk, _read(chunk, living_rows(chunk, low, high), measured))
 
 
-def player_blocks(chunk: Chunk) -> Iterator[Batch]:
+def player_blocks(chunk: Chunk, measured: bool) -> Iterator[Batch]:
     """The newest records of the owned, living players. There is at least one block."""
     rows, size = living_rows(chunk), players_in_a_piece(chunk.history.width)
-    return (chunk.history.read(rows[at : at + size]) for at in range(0, len(rows) or 1, size))
+    return (_read(chunk, rows[at : at + size], measured) for at in range(0, len(rows) or 1, size))
+
+
+def _read(chunk: Chunk, rows: NDArray[np.int64], measured: bool) -> Batch:
+    """If `measured`, each record is followed by the words of its measures."""
+    batch = chunk.history.read(rows)
+    if measured:
+        batch.words = np.concatenate([batch.words, chunk.measures()[rows][None]], axis=2)
+    return batch
+
+
+def values(chunk: Chunk, name: str, classes: int) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    """The ids of the living players in a mask of classes, and one field or measure of each."""
+    plan, records, rows = chunk.plan, chunk.history.present, living_rows(chunk)
+    if plan.classes.are_several:
+        rows = rows[classes >> records[rows, plan.class_word] & 1 == 1]
+    is_measure = name in plan.measures.fields
+    schema, words = (plan.measures, chunk.measures()) if is_measure else (plan.schema, records)
+    found = schema.column(words, name)[rows]
+    is_bool = schema.fields[name].kind is bool
+    return header.column(records, "id")[rows], found != 0 if is_bool else found
 
 
 def sample(chunk: Chunk, name: str, every: int) -> NDArray[np.float64]:

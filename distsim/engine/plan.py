@@ -14,8 +14,10 @@ from distsim.interface.model import Model, box_of, methods_with_role, parameters
 from distsim.interface.player import Command, Player
 from distsim.interface.totals import Column, TallyLayout
 from distsim.objects.code import Code
+from distsim.objects.syntax import passes_arguments_to
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
+from partitions import WorkerLost
 
 
 class Mechanism(NamedTuple):
@@ -50,7 +52,6 @@ class Plan:
         ]
         self.measures = Schema(map(self._measure, methods_with_role(model, "measure")))
         self.own_numbers = [n for n, f in classes.fields.items() if not f.is_rich]
-        self.totalled = ["position", "velocity", "proper_time", *self.own_numbers]
         self.tally_layout = self._lay_out_tally()
         for cls in self.code.classes.values():
             if issubclass(cls, Command):
@@ -71,9 +72,9 @@ class Plan:
 
     def tallied(self, number: int) -> tuple[list[str], list[str]]:
         """The fields and the measures that a tally holds for one class, in its order."""
-        fields = ["alive"] * self.classes.are_several + self.totalled
+        fields = ["alive"] * self.classes.are_several + ["position", "velocity", "proper_time"]
         return (
-            [name for name in fields if self.holders(name) >> number & 1],
+            [name for name in fields + self.own_numbers if self.holders(name) >> number & 1],
             [name for name in self.measures.fields if self.holders(name) >> number & 1],
         )
 
@@ -100,9 +101,15 @@ class Plan:
         """Whether the model overrides this hook."""
         return getattr(type(self.model), hook) is not getattr(Model, hook)
 
+    def may_ask_for_values(self) -> bool:
+        """Whether its code has what could be a call of `totals.values`."""
+        return any(passes_arguments_to("values", code) for code in self.code.bytecodes)
+
     def hook(self, name: str, turn: int, *args: Any) -> Any:
         """Call one of the model's hooks. Raises ModelError if it fails."""
         try:
             return getattr(self.model, name)(*args)
+        except WorkerLost:  # While `totals.values` was asking for the players.
+            raise
         except Exception as error:
             raise blame(f"{self.name}.{name}", f"at turn {turn}", error) from None

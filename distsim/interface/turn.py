@@ -20,8 +20,14 @@ class View(Protocol):
     def __contains__(self, player: Player | int) -> bool:
         """Whether this player, or the one with this id, is in the view."""
 
+    def of(self, classes: Any) -> "View":
+        """Those of a class and its subclasses, or of a union of classes."""
+
     def within(self, radius: float) -> "View":
         """Those seen at most `radius` away."""
+
+    def nearest(self) -> Any:
+        """The one seen nearest, and of several the one with the lowest id. None if it is empty."""
 
     def get(self, id: int) -> Any:
         """The player with this id, or None if it is not in the view."""

@@ -4,5 +4,6 @@ from distsim.models.alliances import Alliances
 from distsim.models.colonies import Colonies
 from distsim.models.flocking import Flocking
 from distsim.models.twins import Twins
+from distsim.models.wolves import Wolves
 
-__all__ = ["Alliances", "Colonies", "Flocking", "Twins"]
+__all__ = ["Alliances", "Colonies", "Flocking", "Twins", "Wolves"]

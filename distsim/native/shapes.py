@@ -36,7 +36,11 @@ class Shape(types.Type):
 
 
 class StructType(Shape):
-    """A pointer to words. `offsets` gives the word at which each field starts."""
+    """A pointer to words. `offsets` gives the word at which each field starts.
+
+    `guards` has, for the offset of a field that not every row has, another word and a bit mask.
+    To use the field raises AttributeError, unless that word holds the number of a bit that is set.
+    """
 
     def __init__(
         self,
@@ -48,6 +52,7 @@ class StructType(Shape):
         super().__init__(name, fields)
         self.offsets = dict(offsets)
         self.writable = writable
+        self.guards: dict[int, tuple[int, int]] = {}
 
 
 class DatedType(StructType):
@@ -137,10 +142,22 @@ class _Attributes(AttributeTemplate):
         return types.BoundFunction(Method, shape)
 
 
+def field_address(context: Any, builder: Any, shape: StructType, struct: Any, name: str) -> Any:
+    """A pointer to a field's first word, once past any guard."""
+    if guard := shape.guards.get(shape.offsets[name]):
+        number = builder.load(builder.gep(struct, [WORD(guard[0])]))
+        is_held = builder.trunc(builder.lshr(WORD(guard[1]), number), ir.IntType(1))
+        with cgutils.if_unlikely(builder, builder.not_(is_held)):
+            context.call_conv.return_user_exc(builder, AttributeError, (name,))
+    return builder.gep(struct, [WORD(shape.offsets[name])])
+
+
 def _field_pointer(context: Any, builder: Any, shape: StructType, struct: Any, name: str) -> Any:
     field = shape.fields[name]
     stored = WORD if field == types.boolean else context.get_value_type(field)
-    return builder.bitcast(builder.gep(struct, [WORD(shape.offsets[name])]), stored.as_pointer())
+    return builder.bitcast(
+        field_address(context, builder, shape, struct, name), stored.as_pointer()
+    )
 
 
 @lower_getattr_generic(Shape)

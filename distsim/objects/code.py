@@ -42,6 +42,7 @@ class Code:
     ) -> None:
         self.classes: dict[str, type] = {}
         self.modules: set[str] = set()
+        self.bytecodes: list[types.CodeType] = []
         self.parts: dict[str, str] = {}  # By name, a hash of each definition and variable.
         self.variables: dict[str, str] = {}  # The parts that are not code.
         home = model.__module__
@@ -164,6 +165,7 @@ class Code:
         return f"{[self._describe(base) for base in cls.__bases__]}{members}"
 
     def _function(self, function: Any) -> str:
+        self.bytecodes.append(function.__code__)
         used = sorted(set(names_in(function.__code__)))
         outside = [self._named(name, value, used) for name, value in references(function).items()]
         defaults = (function.__defaults__, function.__kwdefaults__)

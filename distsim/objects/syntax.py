@@ -1,8 +1,10 @@
 """Hashes of code that ignore comments, blank lines, docstrings and the version of Python."""
 
 import ast
+import dis
 import functools
 import hashlib
+import itertools
 import os
 import types
 import warnings
@@ -29,6 +31,16 @@ def function_hash(code: types.CodeType) -> str:
         return bytecode
     known = _functions_in(code.co_filename, status.st_mtime_ns, status.st_size)
     return known.get((code.co_qualname, bytecode), bytecode)
+
+
+def passes_arguments_to(method: str, code: types.CodeType) -> bool:
+    """Whether code may: it reads that attribute, and does not at once call it with none."""
+    steps = itertools.pairwise(dis.get_instructions(code) if method in code.co_names else ())
+    inner = (c for c in code.co_consts if isinstance(c, types.CodeType))
+    return any(
+        read.argval == method and not (then.opname.endswith("CALL") and then.arg == 0)
+        for read, then in steps
+    ) or any(passes_arguments_to(method, function) for function in inner)
 
 
 def statements_hash(statements: Iterable[ast.stmt]) -> str:

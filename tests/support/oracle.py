@@ -3,10 +3,25 @@
 Where docs/rules.md departs from the paper, a comment says so.
 """
 
+import collections
 import copy
 import itertools
 import math
 from dataclasses import dataclass, field
+
+
+def mix(key, *values):
+    """SplitMix64 of each value in turn, as a signed number: the hash of rules 10, 12 and 14."""
+    for value in values:
+        z = (key + (value + 1) * 0x9E3779B97F4A7C15) % 2**64
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+        key = ((z ^ z >> 31) + 2**63) % 2**64 - 2**63
+    return key
+
+
+def draws(key):
+    return ((mix(key, n) % 2**63 >> 10) / 2**53 for n in itertools.count(1))
 
 
 @dataclass
@@ -20,6 +35,7 @@ class Player:
     proper_time: float = 0.0
     mu: float = 0.0
     nu: bool = False
+    kind: str = ""  # The name of its class.
     history: list = field(default_factory=list)  # (T, cube) of each place that it has left.
 
     @property
@@ -33,10 +49,13 @@ class Command:
     time: int
     cube: tuple
     function: object
+    sender: int
+    kinds: object  # The classes that it is for, or None for all.
 
 
 class Universe:
-    def __init__(self, players, size, c, boundary, group_edge, sight):
+    def __init__(self, players, size, c, boundary, group_edge, sight, seed=0):
+        self.seed, self.sent, self.applied = seed, 0, 0
         self.size, self.c, self.boundary = size, c, boundary
         self.group_edge, self.sight = group_edge, sight
         self.time, self.commands, self.born = 0, [], []
@@ -50,9 +69,8 @@ class Universe:
                 self.store(time, player.cube, self.record(player, time))
 
     def record(self, player, time):
-        return Player(
-            player.id, player.position, player.velocity, dict(player.data), time, player.alive
-        )
+        state = player.id, player.position, player.velocity, dict(player.data)
+        return Player(*state, time, player.alive, kind=player.kind)
 
     def store(self, time, cube, record):
         self.array[time].setdefault(cube, {}).setdefault(record.id, []).append(record)
@@ -101,12 +119,21 @@ class Universe:
     def living(self):
         return [player for player in self.current.values() if player.alive]
 
-    def send(self, sender, to, function):
-        self.commands.append(Command(to, self.time, sender.cube, function))
+    def send(self, sender, to, function, kinds=None):
+        self.commands.append(Command(to, self.time, sender.cube, function, sender.id, kinds))
         self.commands[-1].group = self.group(sender)
+        self.sent += 1
 
-    def spawn(self, parent, id, velocity, data):
-        self.born.append(Player(id, parent.position, velocity, data, self.time))
+    def reply(self, replier, command, function, kinds=None):
+        """Not in the paper. It is too late for this turn, so it travels even within a group."""
+        self.send(replier, command.sender, function, kinds)
+
+    def first_child_of(self, parent):
+        return mix(0, parent.id, self.time, 0) % 2**63
+
+    def spawn(self, parent, id, velocity, data, kind=None):
+        kind = kind or parent.kind
+        self.born.append(Player(id, parent.position, velocity, data, self.time, kind=kind))
 
     def step(self, regular, dilated):
         for player in self.living():  # Algorithm 1.
@@ -129,8 +156,13 @@ class Universe:
 
     def apply_commands(self):
         """Algorithm 5. Corrected: by the delay, as the interval lets commands outrun light."""
-        waiting = []
-        for command in sorted(self.commands, key=lambda c: (c.time != self.time, c.time)):
+
+        def order(c):
+            return c.time != self.time, c.time, mix(self.seed, -1, c.time, c.to, c.sender)
+
+        queue, self.commands, waiting = sorted(self.commands, key=order), [], []
+        places = collections.defaultdict(itertools.count)
+        for command in queue:
             target, age = self.current.get(command.to), self.time - command.time
             if target is None or not target.alive:
                 continue
@@ -138,8 +170,14 @@ class Universe:
                 is_due = self.group(target) == command.group
             else:
                 is_due = age >= self.tau(command.cube, target.cube)
-            command.function(target, command) if is_due else waiting.append(command)
-        self.commands = waiting
+            if not is_due:
+                waiting.append(command)
+                continue
+            command.draws = draws(mix(self.seed, 1, target.id, self.time, next(places[target.id])))
+            if command.kinds is None or target.kind in command.kinds:
+                command.function(target, command)
+                self.applied += 1
+        self.commands = waiting + self.commands
 
     def bounce(self, x, v, edge):
         if self.boundary == "wrap":

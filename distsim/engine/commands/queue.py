@@ -40,7 +40,8 @@ class CommandQueue(Struct):
 
     def __init__(self, seed: int, content_words: int) -> None:
         self.seed, self.width = seed, Envelope.words + max(content_words, 1)
-        self.flying = np.empty((0, self.width), np.int64)
+        self.flying, self.arrived = np.empty((2, 0, self.width), np.int64)
+        self.ranks, self.shuffles = np.empty((2, 0), np.int64)
         self.boxes: dict[int, Any] = {}
         self._handles = itertools.count()
         self.make_room(1)
@@ -57,8 +58,8 @@ class CommandQueue(Struct):
         if self.count + extra > self.room:
             self.room = max(2 * (self.count + extra), 64)
             self.flying = resized(self.flying[: self.count], self.room + 1)
-            self.arrived = np.empty_like(self.flying)
-            self.ranks, self.shuffles = np.empty((2, self.room), np.int64)
+            for name in ("arrived", "ranks", "shuffles"):  # In use, if a reply needs the room.
+                setattr(self, name, resized(getattr(self, name)[: self.arrived_count], self.room))
 
     def box(self, command: Any) -> int:
         handle = next(self._handles)
@@ -78,6 +79,14 @@ class CommandQueue(Struct):
             # Stable, so one sender's commands keep their order. Different targets may interleave.
             self.order = np.lexsort((self.shuffles[:count], self.ranks[:count]))
         return count
+
+    def post_replies(self, history: History, first: int) -> None:
+        """Count the commands from place `first` on, and have them wait at least a turn."""
+        if len(replies := self.flying[first : self.count]):
+            rows = history.roster.rows_of(envelope.column(replies, "target"))
+            envelope.column(replies, "row")[:] = np.where(history.roster.mine[rows], rows, -1)
+            envelope.column(replies, "wake")[:] = history.time + 1
+            self.sent += len(replies)
 
     def renumber(self, new_rows: NDArray[np.int64]) -> None:
         """Follow the targets to their new rows."""

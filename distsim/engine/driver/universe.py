@@ -1,11 +1,14 @@
 """The driver's side of a run: it starts the chunks, orders turns ahead, and merges the tallies."""
 
 import copy
+import functools
 import itertools
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distsim.engine import contents, pieces
 from distsim.engine.blueprint import Blueprint
@@ -41,8 +44,11 @@ class Universe:
         self.plan = plan = blueprint.plan
         self.time, self._may_send = state.time, blueprint.may_send
         self._globals = GlobalsAhead(plan, state)
-        # `stop` must see each turn's totals before the next may begin.
-        self._lookahead = 0 if plan.defines("stop") else self._globals.lookahead
+        # `stop` must see each turn's totals, and `values` its players, before the next may begin.
+        goes_turn_by_turn = plan.defines("stop") or plan.may_ask_for_values()
+        self._lookahead = 0 if goes_turn_by_turn else self._globals.lookahead
+        # A cycle would keep all the chunks in memory until Python next looks for cycles.
+        self._gather = functools.partial(Universe._values, weakref.proxy(self))
         self._sent_before, self._applied_before = state.commands_sent, state.commands_applied
         self._shown = make_globals(plan.model.globals, {}, writable=False)
         layout = first_layout(plan, players, len(workers.numbers), grid)
@@ -92,13 +98,16 @@ class Universe:
         """Whether its players are too many to pass through the driver at once."""
         return self.totals.count > pieces.MOST_PLAYERS
 
-    def players(self, low: int = 0, high: int = _LAST_ID, chunks: Any = None) -> Batch:
+    def players(
+        self, low: int = 0, high: int = _LAST_ID, chunks: Any = None, measured: bool = False
+    ) -> Batch:
         """The newest record of each living player with an id in this range, in order of id."""
         chunks = range(len(self.partition.layout)) if chunks is None else chunks
-        replies = self.partition.call_each(contents.players, dict.fromkeys(chunks, (low, high)))
+        each = dict.fromkeys(chunks, (low, high, measured))
+        replies = self.partition.call_each(contents.players, each)
         return join([self._unpacked(*reply) for reply in replies])
 
-    def player_blocks(self, chunks: Any = None) -> Iterator[Batch]:
+    def player_blocks(self, chunks: Any = None, measured: bool = False) -> Iterator[Batch]:
         """The same for all, in blocks of about `pieces.MOST_PLAYERS`. There is at least one."""
         cuts = []
         if self.is_large:
@@ -106,7 +115,7 @@ class Universe:
             ids = np.sort(np.concatenate(self.partition.call(contents.sample, "id", every)))
             cuts = ids[64::64].tolist()
         for low, end in itertools.pairwise([0, *cuts, _LAST_ID + 1]):
-            yield self.players(low, end - 1, chunks)
+            yield self.players(low, end - 1, chunks, measured)
 
     def has_player(self, id: int) -> bool:
         return any(self.partition.call(contents.has_player, id))
@@ -116,6 +125,18 @@ class Universe:
         for reply in filter(None, self.partition.call(contents.view, id)):
             return copied_view(self.plan, self._unpacked(*reply))
         return None
+
+    def _values(self, time: int, name: str, classes: int) -> NDArray[Any]:
+        if time != self.time:
+            raise ValueError(f"the values of turn {time} are gone; ask for them in that turn")
+        if self.partition.ahead:
+            raise ValueError(
+                "the players have moved on, as this call of totals.values could not be foreseen; "
+                "write it in the model's own code, or call it in every turn"
+            )
+        self._lookahead = 0
+        ids, values = zip(*self.partition.call(contents.values, name, classes), strict=True)
+        return np.concatenate(values)[np.argsort(np.concatenate(ids), kind="stable")]
 
     def _steps(self, turns: range, interventions: Interventions) -> list[Step]:
         may_send = self._may_send or bool(interventions)  # Those may be answered at any time.
@@ -142,7 +163,7 @@ class Universe:
         if self.plan.globals.fields:
             values = self._globals.frozen(self.time - 1)
             self._shown = make_globals(self.plan.model.globals, values, writable=False)
-        return Totals(self.time, count, self._shown, self.plan.tally_layout, tally)
+        return Totals(self.time, count, self._shown, self.plan.tally_layout, tally, self._gather)
 
     def _unpacked(self, words: Any, rich: bytes) -> Batch:
         return Batch(words, self.plan.code.unpack(rich))

@@ -1,5 +1,6 @@
 """Gives one model's classes their compiled counterparts, and compiles the loops around its code."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +8,11 @@ from typing import Any
 from distsim.engine.execution.compiled_commands import command_type, kind_of
 from distsim.engine.execution.compiled_fields import struct_of
 from distsim.engine.execution.compiled_loops import define_loops
-from distsim.engine.execution.compiled_players import add_player_members, player_types
+from distsim.engine.execution.compiled_players import (
+    add_player_members,
+    describe_classes,
+    player_types,
+)
 from distsim.engine.execution.compiled_turn import turn_type
 from distsim.engine.execution.cursor import Cursor
 from distsim.engine.execution.tally import Tally
@@ -17,6 +22,7 @@ from distsim.errors import InputError
 from distsim.interface.model import HOOKS, parameters_of
 from distsim.interface.player import Command
 from distsim.native.cache import cached
+from distsim.native.classes import classes_as_values
 from distsim.native.explain import UNCOMPILED
 from distsim.native.shapes import BundleType, set_members
 from distsim.native.structs import numba_type
@@ -71,10 +77,11 @@ class Bindings:
         model = BundleType(f"{plan.name}#{key}", self._parameter_types)
         callables = {n: v for n, v in parameters_of(plan.model).items() if callable(v)}
         set_members(model, translator.members(type(plan.model), plan.model._fields, callables))
-        add_player_members(plan, translator, seen, me)
+        add_player_members(plan, key, translator, seen, me)
         for kind, command in self.kinds.items():
             set_members(names[f"ARRIVED_{kind}"], translator.members(command, command._fields))
 
         loops = define_loops(plan, key, self.kinds, **names)
         signature = (numba_type(int), model, Cursor.shape, Tally.shape)
-        return translator.compile(plan.name, loops, signature)
+        with classes_as_values(functools.partial(describe_classes, plan)):
+            return translator.compile(plan.name, loops, signature)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from distsim.engine.execution.bindings import Bindings
-from distsim.engine.execution.cursor import Cursor, next_player
+from distsim.engine.execution.cursor import Cursor, next_command, next_player
 from distsim.engine.execution.interpreted import Interpreted
 from distsim.engine.execution.tally import Tally
 from distsim.engine.plan import Plan
@@ -32,8 +32,13 @@ class Compiled(Interpreted):
             self._loop(ACT, self._replay_player)
 
     def apply(self) -> None:
-        while self._loop(APPLY, self._replay_command):
-            self.apply_once()  # The loop stopped at a command that a person sent.
+        while True:
+            if self._loop(APPLY, self._replay_command):
+                self.apply_once()  # The loop stopped at a command that a person sent.
+            elif self.cursor.is_out_of_room():
+                self.cursor.redo_command()
+            else:
+                return
 
     def measure(self) -> None:
         self._loop(MEASURE, self._replay_measures)
@@ -68,7 +73,8 @@ class Compiled(Interpreted):
         return label, self.cursor.row
 
     def _replay_command(self) -> tuple[str, int]:
-        self.cursor.history.present[self.cursor.row] = self.cursor.backup[0]
+        self.cursor.redo_command()
+        next_command(self.cursor)
         return self.apply_once(), self.cursor.row
 
     def _replay_measures(self) -> tuple[str, int]:

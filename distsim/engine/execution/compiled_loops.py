@@ -32,21 +32,25 @@ def loops(loop, model, cursor, tally):
     return False
 """
 _MECHANISM = """
-            if steps.begin_mechanism(cursor, {number}, {stream}, {is_dilated}):
+            if {is_for} and steps.begin_mechanism(cursor, {number}, {stream}, {is_dilated}):
                 if holds(model.{name}(me, turn), "_send"):
                     cursor.returner = {stream}
                 require(steps.all_valid(cursor))
 """
 _COMMAND = """
             if kind == {kind}:
+                if not {is_for}:
+                    cursor.queue.applied -= 1
+                    continue
                 command = recast(cursor.command, ARRIVED_{kind})
-                if holds(command.apply(me, recast(cursor.command, SENT)), "_send"):
+                if holds(command.apply(me, recast(cursor, SENT)), "_send"):
                     cursor.returner = kind
                 require(steps.all_valid(cursor))
                 continue
 """
 _MEASURE = """
-            measures.{name} = model.{name}(player)
+            if {is_for}:
+                measures.{name} = model.{name}(player)
 """
 
 
@@ -58,17 +62,26 @@ def require(valid: bool) -> None:
 
 def define_loops(plan: Plan, key: str, kinds: dict[int, type[Command]], **types: Any) -> Any:
     """`types` are those that the text above names in capitals."""
+
+    def is_for(mask: int, player: str = "me") -> str:
+        return "True" if mask == plan.classes.everyone else f"{mask} >> {player}._class & 1"
+
     source = _LOOPS.format(
         mechanisms="".join(
-            _MECHANISM.format(number=number, name=m.label.split(".")[-1], **m._asdict())
+            _MECHANISM.format(
+                number=number, name=m.label.split(".")[-1], is_for=is_for(m.classes), **m._asdict()
+            )
             for number, m in enumerate(plan.mechanisms)
         ),
         commands="".join(
-            _COMMAND.format(kind=kind)
+            _COMMAND.format(kind=kind, is_for=is_for(plan.classes.reached_by(command)))
             for kind, command in kinds.items()
             if command.apply is not Command.apply
         ),
-        measures="".join(_MEASURE.format(name=name) for name in plan.measures.fields),
+        measures="".join(
+            _MEASURE.format(name=name, is_for=is_for(plan.holders(name), "player"))
+            for name in plan.measures.fields
+        ),
     )
     return define(
         source,

@@ -7,6 +7,8 @@ from distsim.engine.execution.compiled_view import view_type_of, whole_view
 from distsim.engine.execution.cursor import Cursor
 from distsim.engine.plan import Plan
 from distsim.interface.world import VELOCITY
+from distsim.native import words_of
+from distsim.native.classes import by_class, number_or_own
 from distsim.native.shapes import StructType, inlined_members, recast, set_members
 
 
@@ -29,15 +31,42 @@ def turn_type(plan: Plan, key: str, seen: StructType, me: StructType) -> StructT
 
 
 def _spawn(plan: Plan, key: str, me: StructType) -> Any:
-    inherited = [VELOCITY, *plan.classes.fields.values()]
-    return with_fields(
-        "spawn(_turn, {})",
+    """`spawn(_turn, _class, ...)`, with every field of every class."""
+    spawns = [_spawn_of(plan, number, key, me) for number in range(len(plan.classes.members))]
+    if not plan.classes.are_several:
+        return spawns[0]
+    return by_class(
         key,
-        inherited,
-        "_child = _recast(_recast(_turn, _CURSOR).add_child(), _ME)",
-        *(f"_child.{field.name} = {field.name}" for field in inherited),
-        "return _child.id",
+        "_number(_class, _recast(_recast(_self, _CURSOR).me, _ME))",
+        list(inlined_members(dict(zip(plan.classes.names, spawns, strict=True))).values()),
+        ["_class", "velocity", *plan.classes.fields],
+        _number=number_or_own,
         _recast=recast,
         _CURSOR=Cursor.shape,
         _ME=me,
     )
+
+
+def _spawn_of(plan: Plan, number: int, key: str, me: StructType) -> Any:
+    inherited = [VELOCITY, *plan.classes.members[number]._fields.values()]
+    blank = [
+        f"for _word in range({plan.class_word}, _cursor.history.width): _words(_child)[_word] = 0",
+        f"_words(_child)[{plan.class_word}] = {number}",
+    ]
+    spawn = with_fields(
+        "spawn(_turn, _class, {})",
+        key,
+        inherited,
+        f"if _class is not None and _class.number != {number}: raise TypeError('no such class')",
+        "_cursor = _recast(_turn, _CURSOR)",
+        "_child = _recast(_cursor.add_child(), _ME)",
+        *blank * plan.classes.are_several,
+        *(f"_child.{field.name} = {field.name}" for field in inherited),
+        "return _child.id",
+        _recast=recast,
+        _words=words_of,
+        _CURSOR=Cursor.shape,
+        _ME=me,
+    )
+    spawn.__defaults__ = (None, *spawn.__defaults__)
+    return spawn

@@ -116,6 +116,12 @@ def view_type_of(name: str, seen: Any) -> SequenceType:
             finder = reaches.finder(finder_for(reaches, radius))
             return bundle(view_type, (self.cursor, finder, radius, self.classes))
 
+        def of(self: Any, classes: Any) -> Any:
+            if not classes.mask:
+                raise TypeError("the model has no such class of player")
+            mask = classes.mask if self.cursor.history.class_word >= 0 else ALL_CLASSES
+            return bundle(view_type, (self.cursor, self.finder, self.radius, self.classes & mask))
+
         def nearest(self: Any) -> Any:
             reaches = self.cursor.reaches
             for number in range(reaches.count):
@@ -123,7 +129,8 @@ def view_type_of(name: str, seen: Any) -> SequenceType:
                 near._open()
                 i = near._next(0)
                 while i >= 0:
-                    if (distance := self.offset(near._at(i)).length()) < least:
+                    distance = self.offset(near._at(i)).length()
+                    if distance < least:
                         best, least = i, distance
                     i = near._next(i + 1)
                 if best >= 0:

@@ -2,6 +2,7 @@
 
 Compiled code cannot enlarge an array. When a player sends or spawns more than there is room for,
 the loop stops, room is made, and that player starts again from its record, with the same draws.
+So does a command whose replies do not fit.
 """
 
 import math
@@ -19,6 +20,7 @@ from distsim.engine.state.roster import resized
 from distsim.engine.views.finder import look
 from distsim.engine.views.reaches import Reaches, forget_views
 from distsim.engine.views.z_order import ZOrder, sort_players
+from distsim.interface.model import is_flat
 from distsim.interface.random import LOW_63_BITS, Random, mix
 from distsim.native import Ints, Struct, address_of, copy_words, floats_of, inline, kernel, prefetch
 
@@ -46,16 +48,18 @@ class Cursor(Struct):
     returner: int  # The stream or kind of compiled code that returned a command, or 0.
     command: Envelope
     backup: Records  # `me` as it was before the present command.
+    received: Ints  # By row: how many commands have reached the player in this turn.
     births: int
     newborn_room: int  # One more record is allocated, to take the writes that do not fit.
     newborns: Records
-    births_before: int  # The counts when the present player began.
+    births_before: int  # The counts when the present player or command began.
     sent_before: int
     float_count: int
     float_words: Ints
 
     def __init__(self, plan: Plan, seed: int, history: History, queue: CommandQueue) -> None:
         self.seed, self.history, self.queue, self.random = seed, history, queue, Random()
+        self.random._is_flat = is_flat(plan.model)
         self.look = address_of(look)
         self.globals = np.zeros(plan.globals.width, np.int64)
         self.backup, self.newborns = np.zeros((2, 1, history.width), np.int64)
@@ -92,6 +96,18 @@ class Cursor(Struct):
         self.queue.make_room(sent)
         self.make_newborn_room(births)
         _step_back(self)
+
+    def start_commands(self) -> None:
+        self.place, self.received = -1, np.zeros(self.history.capacity, np.int64)
+
+    def redo_command(self) -> None:
+        """Undo what the present command did, leave room for its replies, and step back to it."""
+        queue = self.queue
+        replies, queue.count = queue.count - self.sent_before, self.sent_before
+        queue.make_room(replies)
+        self.history.present[self.row] = self.backup[0]
+        self.received[self.row] -= 1
+        queue.applied, self.place = queue.applied - 1, self.place - 1
 
     def make_newborn_room(self, extra: int) -> None:
         if self.births + extra > self.newborn_room:
@@ -160,9 +176,12 @@ def _step_back(cursor: Cursor) -> None:
 
 @kernel
 def next_command(cursor: Cursor) -> bool:
-    """Step to the next arrived command whose target still lives. False after the last."""
+    """Step to the next arrived command whose target still lives, and set its random stream.
+
+    False after the last, or when out of room.
+    """
     queue = cursor.queue
-    while cursor.place + 1 < queue.arrived_count:
+    while cursor.place + 1 < queue.arrived_count and queue.count <= queue.room:
         cursor.place += 1
         prefetch(
             queue.arrived[queue.order[min(cursor.place + 2 * _AHEAD, queue.arrived_count - 1)]], 1
@@ -174,6 +193,10 @@ def next_command(cursor: Cursor) -> bool:
         cursor.turn_to(cursor.command.row)
         if cursor.me.alive:
             copy_words(cursor.backup[0], cursor.me, cursor.history.width)
+            occasion = mix(mix(mix(cursor.seed, 1), cursor.me.id), cursor.time)
+            cursor.random._key, cursor.random._draws = mix(occasion, cursor.received[cursor.row]), 0
+            cursor.received[cursor.row] += 1
+            cursor.sent_before = queue.count
             queue.applied += 1
             return True
     return False

@@ -1,5 +1,6 @@
 """Runs a model's per-player code as plain Python."""
 
+import functools
 import itertools
 import math
 import operator
@@ -27,8 +28,9 @@ from distsim.engine.views.finder import look
 from distsim.engine.views.reaches import finder_for
 from distsim.engine.views.sight import UNSEEN, seen_record
 from distsim.errors import ModelError, blame
+from distsim.interface.classes import CLASS
 from distsim.interface.fields import Field, coerce, fill
-from distsim.interface.player import Command, Globals, Player, Sent, values_of
+from distsim.interface.player import Command, Globals, Player, Sent, present_arrival, values_of
 from distsim.interface.world import VELOCITY
 from distsim.objects.frozen import freeze, thaw
 from distsim.vec import Vec
@@ -57,8 +59,7 @@ class Turn:
     @property
     def view(self) -> View:
         if self._view is None:
-            space = self._program.plan.space
-            self._view = View(space, self._me.position, self._program)
+            self._view = View(self._program.plan, self._me.position, self._program)
         return self._view
 
     def send(self, to: int, command: Command) -> None:
@@ -67,16 +68,32 @@ class Turn:
         cursor = self._program.cursor
         cursor.queue.send_boxed(cursor.history, cursor.row, operator.index(to), box(command))
 
-    def spawn(self, **fields: Any) -> int:
+    def spawn(self, *cls: type[Player], **fields: Any) -> int:
         cursor, plan = self._program.cursor, self._program.plan
-        known = {"velocity": VELOCITY, **plan.model.player._fields}
-        given = fill(plan.model.player, known, fields)
+        if len(cls) > 1:
+            raise TypeError("spawn takes a class, and all else by name, as in velocity=...")
+        number = plan.classes.number(cls[0]) if cls else self._me._class
+        player = plan.classes.members[number]
+        known = {"velocity": VELOCITY, **player._fields}
+        given = fill(player, known, fields)
         values = {name: coerce(known[name], value) for name, value in given.items()}
-        handles = [cursor.history.values.add(freeze(values[name])) for name in plan.schema.rich]
+        handles = [cursor.history.values.add(freeze(values.get(name))) for name in plan.schema.rich]
         cursor.make_newborn_room(1)
-        plan.schema.write(cursor.newborns[cursor.births], values)
+        cursor.newborns[cursor.births] = 0  # In the fields that its class lacks.
+        plan.schema.write(cursor.newborns[cursor.births], values | {CLASS.name: number})
         cursor.newborns[cursor.births, plan.schema.width :] = handles
         return add_child(cursor)
+
+
+class Arrival:
+    """What `sent.reply` and `sent.random` use, in uncompiled code."""
+
+    def __init__(self, cursor: Cursor, sent: Sent) -> None:
+        self._cursor, self.sent, self.random = cursor, sent, cursor.random
+
+    def reply(self, command: Command) -> None:
+        cursor = self._cursor
+        cursor.queue.send_boxed(cursor.history, cursor.row, self.sent.sender, box(command))
 
 
 class Interpreted:
@@ -86,6 +103,8 @@ class Interpreted:
         self.plan, self.cursor, self.tally, self._kinds = plan, cursor, tally, kinds
         self.globals: Globals | None = None
         self.warnings: set[str] = set()
+        self._reached_by: Any = functools.lru_cache(1024)(plan.classes.reached_by)
+        self._measures_of = [plan.tallied(i)[1] for i in range(len(plan.classes.members))]
         self._history = history = cursor.history
         self._proxies, self._measures = Proxies(plan), Store(tally.measures, history.values)
         self._present = self._past = Store(history.present, history.values)
@@ -127,6 +146,8 @@ class Interpreted:
         me = self._me()
         turn, label = Turn(self, me), ""
         for number, mechanism in enumerate(self.plan.mechanisms):
+            if not mechanism.classes >> me._class & 1:
+                continue
             if begin_mechanism(self.cursor, number, mechanism.stream, mechanism.is_dilated):
                 label = mechanism.label
                 returned = self._run(label, me, mechanism.function, self.plan.model, me, turn)
@@ -156,7 +177,14 @@ class Interpreted:
         sent = Sent(int(words[_SENDER]), int(words[_TIME]), (int(x), int(y), int(z)))
         command = self._unpack(words)
         label = f"{type(command).__name__}.apply"
-        self._note_return(label, self._run(label, me, command.apply, me, sent))
+        if not self._reached_by(type(command)) >> me._class & 1:
+            queue.applied -= 1
+            return label
+        token = present_arrival.set(Arrival(self.cursor, sent))
+        try:
+            self._note_return(label, self._run(label, me, command.apply, me, sent))
+        finally:
+            present_arrival.reset(token)
         self._validate(label, me)
         return label
 
@@ -168,8 +196,8 @@ class Interpreted:
     def measure_once(self) -> None:
         tally, schema = self.tally, self.plan.measures
         me = self._proxies.seen(self.present, tally.row, self._history.time)
-        for name, field in schema.fields.items():
-            label = f"{self.plan.name}.{name}"
+        for name in self._measures_of[me._class]:
+            label, field = f"{self.plan.name}.{name}", schema.fields[name]
             value = self._run(label, me, self._take_measure, field, me)
             if any(map(math.isnan, value)) if field.kind is Vec else math.isnan(value):
                 raise ModelError(f"{label} gave NaN for player {me.id} at turn {me.time}")
@@ -204,7 +232,8 @@ class Interpreted:
     def _note_return(self, label: str, value: Any) -> None:
         items = value if isinstance(value, list | tuple) else (value,)
         if any(isinstance(item, Command) for item in items):
-            self.warnings.add(f"{label} returned a command, which sends nothing; use turn.send")
+            remedy = "sent.reply" if label.endswith(".apply") else "turn.send"
+            self.warnings.add(f"{label} returned a command, which sends nothing; use {remedy}")
 
     def _validate(self, label: str, me: Any) -> None:
         cursor, c = self.cursor, self.plan.space.c

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.engine.plan import Plan
-from distsim.engine.state.records import Schema
+from distsim.engine.state.records import Schema, header
 from distsim.engine.state.values import Values
+from distsim.interface.classes import CLASS
 from distsim.interface.fields import Field, coerce, unknown_field
 from distsim.interface.player import Player
 from distsim.objects.frozen import freeze, look, thaw, unfrozen
@@ -80,41 +81,53 @@ def _write(schema: Schema, me: Any, field: Field, value: Any) -> None:
 
 
 class Proxies:
-    """Subclasses of a model's player: `seen` is read-only, `me` is a draft being written."""
+    """Subclasses of a model's players: `seen` is read-only, `me` is a draft being written."""
 
     def __init__(self, plan: Plan) -> None:
-        schema, player = plan.schema, plan.model.player
-        public = [field for field in schema.fields.values() if not field.name.startswith("_")]
-        writable = {name: schema.fields[name] for name in ("velocity", "alive", *player._fields)}
-
-        def refuse(self: Any, name: str, value: Any) -> None:
-            raise AttributeError(f"{name!r} is read-only here; send a command to change a player")
-
-        def write(self: Any, name: str, value: Any) -> None:
-            if name in writable:
-                return _write(schema, self, writable[name], value)
-            if name in schema.fields or name == "cube":
-                raise AttributeError(f"{name!r} is read-only")
-            raise AttributeError(unknown_field(player, name, writable))
-
-        def show(self: Any) -> str:
-            values = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in public)
-            return f"{player.__name__}({values})"
-
-        readers: dict[str, Any] = {field.name: property(_reader(schema, field)) for field in public}
-        if player.__eq__ is object.__eq__:  # Each look makes a new object for the same player.
-            readers |= {"__eq__": _is_same_player, "__hash__": lambda self: hash(self.id)}
-        thawing = {name: property(_thawing_reader(word)) for name, word in schema.handles.items()}
-        self._seen = _subclass(player, readers | {"__setattr__": refuse, "__repr__": show})
-        self._me = _subclass(player, readers | thawing | {"__setattr__": write, "__repr__": show})
+        pairs = [_subclasses(plan.schema, player) for player in plan.classes.members]
+        self._seen, self._me = zip(*pairs, strict=True)
+        self._word = plan.class_word
 
     def seen(self, store: Store, index: int, time: int) -> Any:
         """A record as it stands for this time."""
-        return _proxy(self._seen, {"_store": store, "_at": index * store.width, "_time": time})
+        at = index * store.width
+        kind = self._seen[0 if self._word < 0 else store.ints[at + self._word]]
+        return _proxy(kind, {"_store": store, "_at": at, "_time": time})
 
     def me(self, store: Store, row: int, time: int) -> Any:
         at = row * store.width
-        return _proxy(self._me, {"_store": store, "_at": at, "_time": time, "_thawed": {}})
+        kind = self._me[0 if self._word < 0 else store.ints[at + self._word]]
+        return _proxy(kind, {"_store": store, "_at": at, "_time": time, "_thawed": {}})
+
+
+def _subclasses(schema: Schema, player: type[Player]) -> tuple[type, type]:
+    names = [*header.fields, *player._fields]
+    public = [schema.fields[name] for name in names if not name.startswith("_")]
+    writable = {name: schema.fields[name] for name in ("velocity", "alive", *player._fields)}
+
+    def refuse(self: Any, name: str, value: Any) -> None:
+        raise AttributeError(f"{name!r} is read-only here; send a command to change a player")
+
+    def write(self: Any, name: str, value: Any) -> None:
+        if name in writable:
+            return _write(schema, self, writable[name], value)
+        if name in header.fields or name == "cube":
+            raise AttributeError(f"{name!r} is read-only")
+        raise AttributeError(unknown_field(player, name, writable))
+
+    def show(self: Any) -> str:
+        values = ", ".join(f"{f.name}={getattr(self, f.name)!r}" for f in public)
+        return f"{player.__name__}({values})"
+
+    readers: dict[str, Any] = {field.name: property(_reader(schema, field)) for field in public}
+    if player.__eq__ is object.__eq__:  # Each look makes a new object for the same player.
+        readers |= {"__eq__": _is_same_player, "__hash__": lambda self: hash(self.id)}
+    thawing = {n: property(_thawing_reader(w)) for n, w in schema.handles.items() if n in writable}
+    readers["_class"] = property(_reader(schema, CLASS)) if CLASS.name in schema.fields else 0
+    return (
+        _subclass(player, readers | {"__setattr__": refuse, "__repr__": show}),
+        _subclass(player, readers | thawing | {"__setattr__": write, "__repr__": show}),
+    )
 
 
 def _is_same_player(one: Player, other: Any) -> bool:

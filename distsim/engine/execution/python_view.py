@@ -11,7 +11,6 @@ from distsim.engine.plan import Plan
 from distsim.engine.state.records import Batch
 from distsim.engine.state.values import Values
 from distsim.interface.player import Player
-from distsim.spacetime.space import Space
 from distsim.vec import Vec
 
 
@@ -29,18 +28,24 @@ class Sight(Protocol):
 
 
 class View:
-    def __init__(self, space: Space, origin: Vec, sight: Sight, radius: float = math.inf) -> None:
-        self._space, self._origin, self._sight, self._radius = space, origin, sight, radius
+    def __init__(
+        self, plan: Plan, origin: Vec, sight: Sight, radius: float = math.inf, classes: int = -1
+    ) -> None:
+        self._plan, self._space, self._origin, self._sight = plan, plan.space, origin, sight
+        self._radius, self._classes = radius, classes  # A mask.
         self._found: list[Any] | None = None
 
     @property
     def _players(self) -> list[Any]:
         if self._found is None:
             found = self._sight.everyone(self._radius)
-            self._found = found if self._radius == math.inf else list(filter(self._keeps, found))
+            keeps_all = self._radius == math.inf and self._classes == -1
+            self._found = found if keeps_all else list(filter(self._keeps, found))
         return self._found
 
-    def _keeps(self, other: Player) -> bool:
+    def _keeps(self, other: Any) -> bool:
+        if not self._classes >> other._class & 1:
+            return False
         return self._radius == math.inf or self._distance(other) <= self._radius
 
     def _distance(self, other: Player) -> float:
@@ -72,7 +77,11 @@ class View:
 
     def within(self, radius: float) -> "View":
         radius = self._radius if radius > self._radius else float(radius)
-        return View(self._space, self._origin, self._sight, radius)
+        return View(self._plan, self._origin, self._sight, radius, self._classes)
+
+    def of(self, classes: Any) -> "View":
+        mask = self._classes & self._plan.classes.mask(classes)
+        return View(self._plan, self._origin, self._sight, self._radius, mask)
 
     def nearest(self) -> Any:
         for radius in self._sight.radii:
@@ -103,4 +112,4 @@ def copied_view(plan: Plan, batch: Batch) -> View:
     handles = [values.handles(field, objects) for field, objects in enumerate(columns)]
     store = Store(np.column_stack([batch.words[0], *handles]), values)
     me, *others = (proxies.seen(store, *at) for at in enumerate(batch.newest("time").tolist()))
-    return View(plan.space, me.position, _Copies(others))
+    return View(plan, me.position, _Copies(others))

@@ -7,7 +7,7 @@ from distsim.engine.plan import Plan
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record, Records
 from distsim.interface.totals import BINS, GREATEST, LEAST, POINT
-from distsim.native import Flags, Ints, Struct, inline, kernel, words_of
+from distsim.native import Flags, Ints, Struct, copy_words, inline, kernel, words_of
 
 _ROW = BINS + 2
 _DIGIT = 2**32 - 1
@@ -21,17 +21,26 @@ class Tally(Struct):
     row: int
     me: Record
     measures: Records  # One row: the present player's measures.
-    field_count: int  # The first columns are words of the record, the rest of `measures`.
+    measure_words: int
+    is_keeping: bool
+    kept: Records  # By row: each player's measures, filled in while `is_keeping`.
+    # For each class, where its columns of the record start, and its columns of `measures`.
+    starts: Ints
     column_count: int
     column_words: Ints
     is_float: Flags
     sums: Ints
 
     def __init__(self, plan: Plan, history: History) -> None:
-        columns = plan.schema.scalars(plan.totalled)
-        self.history, self.field_count = history, len(columns)
-        columns += plan.measures.scalars(plan.measures.fields)
-        self.column_count = len(columns)
+        columns, starts = [], [0]
+        for number in range(len(plan.classes.members)):
+            for schema, names in zip(
+                (plan.schema, plan.measures), plan.tallied(number), strict=True
+            ):
+                columns += schema.scalars(names)
+                starts.append(len(columns))
+        self.history, self.starts = history, np.array(starts, np.int64)
+        self.column_count, self.measure_words = len(columns), plan.measures.width
         self.column_words = np.array([word for word, _ in columns], np.int64)
         self.is_float = np.array([is_float for _, is_float in columns])
         self.measures = np.zeros((1, plan.measures.width), np.int64)
@@ -86,12 +95,16 @@ def add_player(tally: Tally) -> bool:
     """Add the present player and its measures. False if a measure is NaN."""
     sums, words, is_float, valid = tally.sums, tally.column_words, tally.is_float, True
     fields, measures = words_of(tally.me), words_of(tally.measures[0])
-    for column in range(tally.field_count):
+    class_word = tally.history.class_word
+    at = 2 * fields[class_word] if class_word >= 0 else 0
+    for column in range(tally.starts[at], tally.starts[at + 1]):
         _add(sums, column * _ROW, fields[words[column]], is_float[column])
-    for column in range(tally.field_count, tally.column_count):
+    for column in range(tally.starts[at + 1], tally.starts[at + 2]):
         word = measures[words[column]]
         valid &= not is_float[column] or word & _MAGNITUDE <= 0x7FF << 52
         _add(sums, column * _ROW, word, is_float[column])
+    if tally.is_keeping:
+        copy_words(tally.kept[tally.row], tally.measures[0], tally.measure_words)
     tally.count += 1
     return valid
 

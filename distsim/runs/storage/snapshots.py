@@ -36,7 +36,12 @@ def snapshot_columns(plan: Plan, fields: Sequence[str] | None) -> list[str]:
 
 def take_snapshot(universe: Universe, fields: list[str]) -> pa.Table:
     """Of the present turn, through the driver."""
-    return _table(universe.plan, universe.time, universe.players(), fields)
+    players = universe.players(measured=_has_measures(universe.plan, fields))
+    return _table(universe.plan, universe.time, players, fields)
+
+
+def _has_measures(plan: Plan, fields: list[str]) -> bool:
+    return not plan.measures.fields.keys().isdisjoint(fields)
 
 
 def snapshot_files(folder: Path) -> list[Path]:
@@ -103,7 +108,8 @@ class Snapshots:
             staging.mkdir(parents=True)
         done = universe.partition.call(_write_own, staging, turn, self._fields)
         if rest := [chunk for chunk, is_done in enumerate(done) if not is_done]:
-            tables = _tables(plan, turn, universe.player_blocks(rest), self._fields)
+            blocks = universe.player_blocks(rest, _has_measures(plan, self._fields))
+            tables = _tables(plan, turn, blocks, self._fields)
             files.write_tables(staging / f"{rest[0]:05}", tables)
         names = [f"{chunk:05}" for chunk, is_done in enumerate(done) if is_done or chunk == rest[0]]
         moves = {staging / name: self._file(turn, f"-{name}") for name in names}
@@ -131,7 +137,8 @@ class Snapshots:
 def _write_own(chunk: Chunk, staging: Path, turn: int, fields: list[str]) -> bool:
     if files.is_visible(staging):
         with contextlib.suppress(RunError):
-            tables = _tables(chunk.plan, turn, contents.player_blocks(chunk), fields)
+            blocks = contents.player_blocks(chunk, _has_measures(chunk.plan, fields))
+            tables = _tables(chunk.plan, turn, blocks, fields)
             files.write_tables(staging / f"{chunk.index:05}", tables)
             return True
     return False
