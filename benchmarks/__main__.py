@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import driver, network, scale, speed, traffic
+from benchmarks import driver, network, scale, speed, traffic, wolves
 
 USUAL = (
     speed.one_worker,
@@ -11,6 +11,7 @@ USUAL = (
     driver.driver_memory,
     speed.commands,
     speed.whole_commands,
+    wolves.wolves,
     scale.growth,
     traffic.traffic,
 )
