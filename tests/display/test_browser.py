@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import distsim as ds
-from distsim.models import Colonies, Flocking
+from distsim.models import Colonies, Flocking, Wolves
 
 NASTY = "</script><img src=x onerror=alert(1)><b>bold</b> $x$ &amp;"
 
@@ -100,6 +100,27 @@ def test_every_view_on_the_page_agrees_with_the_engine(model, browser, tmp_path)
         page.fill("#observer", str(ids[-1]))
         page.press("#observer", "Enter")
         assert shown(page) == expected(views[24, ids[-1]], 24)
+
+
+@pytest.mark.slow
+def test_a_flat_model_is_drawn_flat_and_coloured_by_class(browser, tmp_path):
+    with ds.Simulation(Wolves(size=6, sheep=20, wolves=4), seed=1, out=tmp_path) as simulation:
+        simulation.step(3)
+        players, view = simulation.players().to_pylist(), simulation.view(7)
+    with opened(browser, ds.show(tmp_path)) as page:
+        page.fill("#scrub", "3")
+        drawn = page.evaluate("(({type, x, y, marker}) => ({type, x, y, marker}))(space.data[0])")
+        names = [drawn["marker"]["colorbar"]["ticktext"][i] for i in drawn["marker"]["color"]]
+        assert drawn["type"] == "scatter"
+        assert sorted(zip(names, drawn["x"], drawn["y"], strict=True)) == sorted(
+            (player["player"], *player["position"][:2]) for player in players
+        )
+        page.select_option("#colour", "energy")
+        page.fill("#observer", "7")
+        page.press("#observer", "Enter")
+        energies = page.locator("#seen tbody td:last-child").all_text_contents()
+        assert [text == "none" for text in energies] == [not hasattr(o, "energy") for o in view]
+        assert "none" in energies
 
 
 class Named(ds.Player):

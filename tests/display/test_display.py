@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import distsim as ds
-from distsim.models import Flocking, Twins
+from distsim.models import Flocking, Twins, Wolves
 
 
 class Odd(Flocking):
@@ -68,3 +68,11 @@ def test_a_large_or_sparsely_recorded_run_says_so_on_its_page(tmp_path, monkeypa
     page = ds.show(ds.run(Flocking(), 4, out=tmp_path, snapshot_every=2)).read_text()
     assert "Thinned: this page holds about 20% of the players" in page
     assert "Only one turn in 2 was recorded" in page
+
+
+def test_worldlines_are_labelled_by_class_and_a_flat_model_has_no_z(tmp_path):
+    result = ds.run(Wolves(size=3, sheep=4, wolves=2), 2, seed=1, out=tmp_path, compiled=False)
+    labels = {line.get_label() for line in ds.plot(result, spacetime=True).axes[0].lines}
+    assert labels >= {"Grass", "Sheep", "Wolf"}
+    with pytest.raises(ds.InputError, match="flat, so axis must be x or y"):
+        ds.plot(result, spacetime=True, axis="z")

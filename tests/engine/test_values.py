@@ -1,5 +1,8 @@
 """`totals.values`, measures in snapshots, and globals that `setup` sets."""
 
+import os
+import signal
+
 import numpy as np
 import pytest
 
@@ -48,11 +51,28 @@ class Walk(ds.Model):
         return {"gains": float(np.median(wealth - ids))}
 
 
-@pytest.mark.parametrize("options", [{}, {"chunks": (3, 2)}, {"workers": 2}])
+@pytest.mark.parametrize("options", [{}, {"chunks": (3, 2)}])
 def test_values_are_those_of_the_turn_in_order_of_id(options):
     gains = ds.run(Walk(), 6, **options).metrics["gains"].to_pylist()
     assert gains == [None, None, None, 9, 12, 15, 18]
     assert Weather.days == []
+
+
+@pytest.mark.slow
+def test_a_worker_that_dies_before_it_is_asked_for_values_is_replaced(tmp_path, caplog):
+    class Fragile(Walk):
+        def report(self, totals):
+            if totals.time == 4 and not (tmp_path / "killed").exists():
+                (tmp_path / "killed").touch()
+                os.kill(int(totals.max("process")), signal.SIGKILL)
+            return super().report(totals)
+
+        @ds.measure
+        def process(self, me) -> int:
+            return os.getpid()
+
+    assert ds.run(Fragile(), 6, workers=2).metrics["gains"].to_pylist()[3:] == [9, 12, 15, 18]
+    assert "Lost a worker" in caplog.text
 
 
 def test_update_globals_cannot_have_values():

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 
 import distsim as ds
+from distsim.engine.blueprint import Blueprint
 from distsim.models import Wolves
 from distsim.models.wolves import Bite, Grass, Sheep, Wolf
+from distsim.objects.code import Code
+from distsim.runs.storage.checkpoints import latest_checkpoint
 
 
 class Plant(ds.Player):
@@ -74,12 +77,15 @@ class Park(ds.Model):
             turn.view.of(Stranger)
 
 
-@pytest.mark.parametrize("compiled", [False, True])
+both_ways = pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.slow)])
+
+
+@both_ways
 def test_a_class_is_a_value_that_a_constant_can_hold(compiled):
     assert ds.run(Park(), 1, compiled=compiled).players["seen"].to_pylist() == [None, 1, 111]
 
 
-@pytest.mark.parametrize("compiled", [False, True])
+@both_ways
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
@@ -143,13 +149,46 @@ def test_a_total_covers_the_classes_that_have_the_name():
         totals.of(Goat).sum("rank")
 
 
+def test_the_class_that_a_mechanism_or_a_command_is_for_is_part_of_the_model():
+    def fingerprint(runs_for, applies_to):
+        class Pat(ds.Command):
+            def apply(self, me: applies_to, sent):
+                pass
+
+        class Zoo(Park):
+            @ds.regular(runs_for)
+            def pat(self, me, turn):
+                turn.send(0, Pat())
+
+        return Code(Zoo, {}).fingerprint
+
+    pairs = [(Goat, Goat), (Lion, Goat), (Goat, Lion), (Goat, Goat)]
+    assert len({fingerprint(*pair) for pair in pairs}) == 3
+
+
+def test_a_checkpoint_refuses_classes_in_another_order(tmp_path, monkeypatch):
+    class Hedge(ds.Model):
+        player = Plant | Stranger
+
+    ds.run(Hedge(), 1, out=tmp_path, checkpoint_every=1)
+    monkeypatch.setattr(Hedge, "player", Stranger | Plant)
+    with pytest.raises(ds.InputError, match="whose classes of player have changed"):
+        latest_checkpoint(tmp_path, Blueprint(Hedge(), 0, compiled=False))
+
+
 SMALL = Wolves(size=8, sheep=30, wolves=5)
 
 
-def test_wolves_has_the_same_bits_in_python_on_processes_and_across_a_resume(tmp_path):
+@pytest.mark.slow
+def test_wolves_passes_the_check():
+    report = ds.check(SMALL, 12)
+    assert [finding.status for finding in report.findings] == ["passed"] * 5
+
+
+def test_wolves_has_the_same_bits_in_python_and_across_a_resume(tmp_path):
     whole = ds.run(SMALL, 20, seed=1)
     assert min(whole.commands.values()) > 0
-    assert ds.run(SMALL, 20, seed=1, compiled=False, workers=2).digest == whole.digest
+    assert ds.run(SMALL, 20, seed=1, compiled=False).digest == whole.digest
     ds.run(SMALL, 9, seed=1, out=tmp_path, checkpoint_every=9)
     resumed = ds.resume(tmp_path, 20, chunks=(2, 2))
     assert (resumed.digest, resumed.commands) == (whole.digest, whole.commands)

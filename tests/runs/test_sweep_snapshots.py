@@ -56,6 +56,7 @@ def test_a_sweep_goes_on_and_repeats_only_the_run_whose_snapshots_are_damaged(tm
         ds.sweep(Saving, tmp_path, seeds=2, **OPTIONS | {"snapshot_every": 1})
 
 
+@pytest.mark.slow
 def test_a_sweep_file_names_the_fields_and_a_flag_overrides_it(write, cli, tmp_path):
     text = 'model = "twins"\nturns = 4\nsnapshot_every = 1\nsnapshot_fields = ["proper_time"]'
     cli("sweep", write("scan.toml", text), "--out", "scan", "--snapshot-every", 4, "--workers", 1)
