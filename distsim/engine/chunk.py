@@ -10,6 +10,7 @@ from distsim.engine.barrier.exchange import Exchange
 from distsim.engine.commands.queue import CommandQueue
 from distsim.engine.execution.bindings import Bindings
 from distsim.engine.execution.compiled import Compiled
+from distsim.engine.execution.compiled_heap import CompiledWithHeap
 from distsim.engine.execution.cursor import Cursor, start_mechanisms
 from distsim.engine.execution.interpreted import Interpreted
 from distsim.engine.execution.tally import Tally, add_everyone, start_tally
@@ -34,13 +35,15 @@ class Chunk:
         self, index: int, plan: Plan, seed: int, id_salt: int, bindings: Bindings | None
     ) -> None:
         self.index, self.plan = index, plan
-        self.history = history = History(plan.space, plan.schema, Values(), plan.class_word)
+        has_heap = bindings is not None and bool(bindings.rich.tags)
+        values = bindings.rich.new_heap() if bindings and has_heap else Values()
+        self.history = history = History(plan.space, plan.schema, values, plan.class_word)
         self.queue = CommandQueue(seed, bindings.content_words if bindings else 0)
         self._cursor = cursor = Cursor(plan, seed, history, self.queue)
         cursor.id_salt = id_salt
         self._tally = tally = Tally(plan, history)
         self._program = (
-            Compiled(plan, cursor, tally, bindings)
+            (CompiledWithHeap if has_heap else Compiled)(plan, cursor, tally, bindings)
             if bindings
             else Interpreted(plan, cursor, tally, {})
         )
@@ -65,8 +68,7 @@ class Chunk:
 
     def _update_globals(self, values: dict[str, Any] | None) -> None:
         if values is not None:
-            self.plan.globals.write(self._cursor.globals, values)
-            self._program.globals = make_globals(self.plan.model.globals, values, writable=False)
+            self._program.set_globals(values)
 
     def _run_mechanisms(self, interventions: list[tuple[int, int, Any]]) -> None:
         history, cursor = self.history, self._cursor

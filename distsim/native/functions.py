@@ -14,6 +14,7 @@ from distsim.native.structs import numba_type
 F = TypeVar("F", bound=Callable[..., Any])
 
 _loaders: dict[Callable[..., Any], Callable[[], Any]] = {}
+_on_demand: list[Callable[[], Any]] = []
 
 
 def _register(name: Callable[..., Any], body: Callable[..., Any], **options: Any) -> None:
@@ -61,6 +62,17 @@ def kernel(function: F) -> F:
     _loaders[call] = load
     _register(call, function)
     return cast(F, call)
+
+
+def on_demand(function: F) -> F:
+    """A `kernel` that few models need. `load_kernels` leaves it to `load_on_demand`."""
+    _on_demand.append(_loaders.pop(call := kernel(function)))
+    return call
+
+
+def load_on_demand() -> None:
+    for load in _on_demand:
+        load()
 
 
 def define(source: str, key: str, **names: Any) -> Any:

@@ -2,7 +2,6 @@
 
 While the model's code runs, a field that it may write can be *open*: its word is then minus the
 address of a list's MemInfo, of which it holds one reference. A heap closes it afterwards.
-The word is 0 in a player whose class lacks the field.
 """
 
 import functools
@@ -20,8 +19,7 @@ from distsim.native import (
 )
 from distsim.native.blobs import COPY_ON_WRITE, DATA, is_collection, list_type, word_of
 from distsim.native.records import fits
-from distsim.native.shapes import WORD, StructType
-from distsim.native.shapes import _set as write_field
+from distsim.native.shapes import WORD, StructType, field_address, write_field
 from distsim.native.tables import DictType, SetType, make_empty
 from distsim.native.wording import cannot_hold
 
@@ -82,15 +80,19 @@ def _converted(context: Any, builder: Any, value: Any, given: Any, wanted: Any) 
 
 @intrinsic(prefer_literal=True)
 def fitted(typing: Any, value: Any, kind: Any, name: Any) -> Any:
-    """A value as the type of the field with this name."""
+    """A value as the type of the field with this name. `...`, which means none, raises."""
     wanted = kind.instance_type
     if not isinstance(name, types.Literal):
         return None
-    if not can_hold(wanted, value):
+    if value != types.ellipsis and not can_hold(wanted, value):
         raise errors.TypingError(cannot_hold(wanted, value, name.literal_value))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _converted(context, builder, args[0], value, wanted)
+        if value != types.ellipsis:
+            return _converted(context, builder, args[0], value, wanted)
+        with builder.if_then(cgutils.true_bit):
+            context.call_conv.return_user_exc(builder, TypeError, ("a field needs a value",))
+        return context.get_constant_null(wanted)
 
     return wanted(value, kind, name), generate
 
@@ -101,11 +103,6 @@ def _meminfo_in(builder: Any, word: Any) -> Any:
 
 def _is_open(builder: Any, word: Any) -> Any:
     return builder.icmp_signed("<", word, WORD(0))
-
-
-def _require_value(context: Any, builder: Any, word: Any) -> None:
-    with builder.if_then(cgutils.is_null(builder, word), likely=False):
-        context.call_conv.return_user_exc(builder, AttributeError, ("its class has no such field",))
 
 
 def _opened(context: Any, builder: Any, field: Any) -> Any:
@@ -121,10 +118,9 @@ def _get(context: Any, builder: Any, shape: Any, struct: Any, name: str) -> Any:
     if not is_held(shape, name):  # Another struct has a field of the same name.
         return plain(context, builder, shape, struct, name)
     kind, word = shape.fields[name], plain(context, builder, shape, struct, handle_of(name))
-    _require_value(context, builder, word)
     if name not in shape.writable:
         return blobs.read_blob(context, builder, kind, word)
-    field = builder.gep(struct, [WORD(shape.offsets[name])])
+    field = field_address(context, builder, shape, struct, name)
     if is_collection(kind):
         value = blobs.collection_over(context, builder, kind, _opened(context, builder, field))
         return impl_ret_borrowed(context, builder, kind, value)
@@ -138,8 +134,7 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     (shape, given), (struct, value) = signature.args, args
     if not is_held(shape, name):
         return write_field(context, builder, signature, args, name)
-    kind, field = shape.fields[name], builder.gep(struct, [WORD(shape.offsets[name])])
-    _require_value(context, builder, builder.load(field))
+    kind, field = shape.fields[name], field_address(context, builder, shape, struct, name)
     value = _converted(context, builder, value, given, kind)
     if not is_collection(kind):
         items = list_type(kind)

@@ -178,7 +178,7 @@ def _get(context: Any, builder: Any, shape: Any, value: Any, name: str) -> Any:
 
 
 @lower_setattr_generic(StructType)
-def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+def write_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     shape, field = signature.args[0], signature.args[0].fields[name]
     item = context.cast(builder, args[1], signature.args[1], field)
     if field == types.boolean:

@@ -91,7 +91,7 @@ class ValueTypes:
             elif field.default is not dataclasses.MISSING:
                 defaults[field.name] = field.default
         function = self._maker(form)
-        # Only a keyword-only field can be required after an optional one. `...` fits no field.
+        # Only a keyword-only field can be required after an optional one.
         first = min(map(form.names.index, defaults), default=len(form.names))
         function.__defaults__ = tuple(
             self.constant(defaults.get(n, ...)) for n in form.names[first:]

@@ -200,13 +200,6 @@ def test_a_model_that_cannot_compile_gets_a_short_message_with_its_line(line, re
     assert "compiled=False" in remedy
 
 
-def test_a_rich_field_cannot_be_compiled():
-    from distsim.models import Alliances
-
-    with pytest.raises(ds.InputError, match=r"Firm\.knowledge is not a bool, int, float or Vec"):
-        ds.run(Alliances(), 1, compiled=True)
-
-
 @pytest.mark.slow
 def test_a_model_that_extends_an_installed_one_compiles_with_its_commands():
     from distsim.models import Colonies

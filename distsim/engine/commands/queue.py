@@ -14,6 +14,7 @@ from distsim.engine.commands.envelopes import (
     envelope,
     is_boxed,
 )
+from distsim.engine.commands.held import HeldCommands
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record
 from distsim.engine.state.roster import Roster, resized
@@ -43,6 +44,7 @@ class CommandQueue(Struct):
         self.flying, self.arrived = np.empty((2, 0, self.width), np.int64)
         self.ranks, self.shuffles = np.empty((2, 0), np.int64)
         self.boxes: dict[int, Any] = {}
+        self.held: HeldCommands | None = None
         self._handles = itertools.count()
         self.make_room(1)
 
@@ -104,7 +106,9 @@ class CommandQueue(Struct):
         return int(self.ranks[self.order[place]]), int(self.shuffles[self.order[place]])
 
     def with_objects(self, envelopes: NDArray[np.int64]) -> Commands:
-        """Envelopes from this queue, with what they need to leave it."""
+        """Envelopes that were copied from this queue, with what they need to leave it."""
+        if self.held:
+            self.held.box(envelopes, self.box)
         return Commands.of(envelopes, [self.boxes[handle] for handle in _handles_in(envelopes)])
 
     def take_outgoing(self, roster: Roster) -> Commands:
@@ -123,6 +127,8 @@ class CommandQueue(Struct):
         new[:] = kept.envelopes
         envelope.column(new, "row")[:] = rows[is_kept]
         new[is_boxed(new), Envelope.words] = [self.box(command) for command in kept.boxed()]
+        if self.held:
+            self.held.unbox(new, self.boxes)
         self.count += len(new)
 
 

@@ -36,16 +36,22 @@ class Compiled(Interpreted):
             if self._loop(APPLY, self._replay_command):
                 self.apply_once()  # The loop stopped at a command that a person sent.
             elif self.cursor.is_out_of_room():
-                self.cursor.redo_command()
+                self._redo_commands()
             else:
                 return
 
     def measure(self) -> None:
         self._loop(MEASURE, self._replay_measures)
 
+    def _call(self, loop: int) -> Any:
+        return self._entry(loop, self._parameters, self.cursor, self.tally)
+
+    def _redo_commands(self) -> None:
+        self.cursor.redo_command()
+
     def _loop(self, loop: int, replay: Callable[[], tuple[str, int]]) -> Any:
         try:
-            result = self._entry(loop, self._parameters, self.cursor, self.tally)
+            result = self._call(loop)
             if self.cursor.returner:
                 self._warn_of_returner()
             return result

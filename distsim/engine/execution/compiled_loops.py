@@ -8,8 +8,8 @@ from distsim.engine.execution.compiled_sent import SENT
 from distsim.engine.plan import Plan
 from distsim.interface.player import Command
 from distsim.native import inline
+from distsim.native.functions import define
 from distsim.native.shapes import dated, holds_member, recast
-from distsim.native.translate import define
 
 _LOOPS = """
 def loops(loop, model, cursor, tally):

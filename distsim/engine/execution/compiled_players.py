@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from distsim.engine.execution.compiled_fields import struct_of
+from distsim.engine.execution.compiled_fields import FieldTypes
 from distsim.engine.execution.compiled_view import SEEN_MEMBERS, seen_type
 from distsim.engine.plan import Plan
 from distsim.errors import InputError
@@ -14,10 +14,10 @@ from distsim.native.shapes import DatedType, StructType, inlined_members, set_me
 from distsim.native.translate import Translator
 
 
-def player_types(plan: Plan, key: str) -> tuple[StructType, StructType]:
+def player_types(plan: Plan, types: FieldTypes) -> tuple[StructType, StructType]:
     """Of a player that is seen, and of `me`."""
-    seen = seen_type(f"Seen#{key}", struct_of("Seen", key, plan.schema))
-    me = struct_of("Me", key, plan.schema, ("velocity", "alive", *plan.classes.fields))
+    seen = seen_type(f"Seen#{types.key}", types.struct("Seen", plan.schema))
+    me = types.struct("Me", plan.schema, ("velocity", "alive", *plan.classes.fields))
     seen.guards = me.guards = {
         me.offsets[name]: (plan.class_word, plan.holders(name))
         for name in plan.classes.fields

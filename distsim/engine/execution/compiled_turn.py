@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from distsim.engine.execution.compiled_fields import struct_of, subset, with_fields
+from distsim.engine.execution.compiled_fields import FieldTypes, subset
 from distsim.engine.execution.compiled_view import view_type_of, whole_view
 from distsim.engine.execution.cursor import Cursor
 from distsim.engine.plan import Plan
@@ -12,11 +12,11 @@ from distsim.native.classes import by_class, number_or_own
 from distsim.native.shapes import StructType, inlined_members, recast, set_members
 
 
-def turn_type(plan: Plan, key: str, seen: StructType, me: StructType) -> StructType:
+def turn_type(plan: Plan, types: FieldTypes, seen: StructType, me: StructType) -> StructType:
     fields, offsets = subset(Cursor.shape, "time", "random", "globals")
-    fields["globals"] = struct_of("Globals", key, plan.globals)
-    turn = StructType(f"Turn#{key}", fields, offsets)
-    view = view_type_of(f"View#{key}", seen)
+    fields["globals"] = types.struct("Globals", plan.globals)
+    turn = StructType(f"Turn#{types.key}", fields, offsets)
+    view = view_type_of(f"View#{types.key}", seen)
     cursor_type = Cursor.shape
 
     def get_view(self: Any) -> Any:
@@ -25,18 +25,18 @@ def turn_type(plan: Plan, key: str, seen: StructType, me: StructType) -> StructT
     def send(self: Any, to: int, command: Any) -> None:
         command._send(recast(self, cursor_type), to)
 
-    members = {"view": property(get_view), "send": send, "spawn": _spawn(plan, key, me)}
+    members = {"view": property(get_view), "send": send, "spawn": _spawn(plan, types, me)}
     set_members(turn, inlined_members(members))
     return turn
 
 
-def _spawn(plan: Plan, key: str, me: StructType) -> Any:
+def _spawn(plan: Plan, types: FieldTypes, me: StructType) -> Any:
     """`spawn(_turn, _class, ...)`, with every field of every class."""
-    spawns = [_spawn_of(plan, number, key, me) for number in range(len(plan.classes.members))]
+    spawns = [_spawn_of(plan, number, types, me) for number in range(len(plan.classes.members))]
     if not plan.classes.are_several:
         return spawns[0]
     return by_class(
-        key,
+        types.key,
         "_number(_class, _recast(_recast(_self, _CURSOR).me, _ME))",
         list(inlined_members(dict(zip(plan.classes.names, spawns, strict=True))).values()),
         ["_class", "velocity", *plan.classes.fields],
@@ -47,21 +47,20 @@ def _spawn(plan: Plan, key: str, me: StructType) -> Any:
     )
 
 
-def _spawn_of(plan: Plan, number: int, key: str, me: StructType) -> Any:
+def _spawn_of(plan: Plan, number: int, types: FieldTypes, me: StructType) -> Any:
     inherited = [VELOCITY, *plan.classes.members[number]._fields.values()]
     blank = [
         f"for _word in range({plan.class_word}, _cursor.history.width): _words(_child)[_word] = 0",
         f"_words(_child)[{plan.class_word}] = {number}",
     ]
-    spawn = with_fields(
+    spawn = types.with_fields(
         "spawn(_turn, _class, {})",
-        key,
         inherited,
         f"if _class is not None and _class.number != {number}: raise TypeError('no such class')",
         "_cursor = _recast(_turn, _CURSOR)",
         "_child = _recast(_cursor.add_child(), _ME)",
         *blank * plan.classes.are_several,
-        *(f"_child.{field.name} = {field.name}" for field in inherited),
+        *(types.store("_child", field, field.name) for field in inherited),
         "return _child.id",
         _recast=recast,
         _words=words_of,

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from distsim.engine.commands.envelopes import Envelope
 from distsim.engine.commands.queue import CommandQueue
 from distsim.engine.plan import Plan
+from distsim.engine.state.blob_list import BlobList
 from distsim.engine.state.history import History
 from distsim.engine.state.motion import reopen_draft
 from distsim.engine.state.records import Record, Records
@@ -37,6 +38,7 @@ class Cursor(Struct):
     seed: int
     id_salt: int
     history: History
+    blobs: BlobList  # Only in a compiled model with rich fields.
     z_order: ZOrder
     reaches: Reaches
     look: int  # The address of that kernel.

@@ -30,7 +30,15 @@ from distsim.engine.views.sight import UNSEEN, seen_record
 from distsim.errors import ModelError, blame
 from distsim.interface.classes import CLASS
 from distsim.interface.fields import Field, coerce, fill
-from distsim.interface.player import Command, Globals, Player, Sent, present_arrival, values_of
+from distsim.interface.player import (
+    Command,
+    Globals,
+    Player,
+    Sent,
+    make_globals,
+    present_arrival,
+    values_of,
+)
 from distsim.interface.world import VELOCITY
 from distsim.objects.frozen import freeze, thaw
 from distsim.vec import Vec
@@ -77,7 +85,8 @@ class Turn:
         known = {"velocity": VELOCITY, **player._fields}
         given = fill(player, known, fields)
         values = {name: coerce(known[name], value) for name, value in given.items()}
-        handles = [cursor.history.values.add(freeze(values.get(name))) for name in plan.schema.rich]
+        rich = enumerate(freeze(values.get(name)) for name in plan.schema.rich)
+        handles = [cursor.history.values.add(field, value) for field, value in rich]
         cursor.make_newborn_room(1)
         cursor.newborns[cursor.births] = 0  # In the fields that its class lacks.
         plan.schema.write(cursor.newborns[cursor.births], values | {CLASS.name: number})
@@ -136,6 +145,10 @@ class Interpreted:
     def one(self, id: int) -> Any:
         index, time = seen_record(self._history, self.cursor.row, operator.index(id))
         return None if index == UNSEEN else self._proxies.seen(self.past, index, time)
+
+    def set_globals(self, values: dict[str, Any]) -> None:
+        self.plan.globals.write(self.cursor.globals, values)
+        self.globals = make_globals(self.plan.model.globals, values, writable=False)
 
     def act(self) -> None:
         """Run every player's mechanisms."""

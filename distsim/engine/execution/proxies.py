@@ -152,7 +152,7 @@ def commit(me: Any) -> None:
     store = me._store
     for word, value in me._thawed.items():
         if not _is_copy(value, store.objects[store.ints[me._at + word]]):
-            store.ints[me._at + word] = store.values.add(freeze(value))
+            store.ints[me._at + word] = store.values.add(word - store.width, freeze(value))
 
 
 def _is_copy(value: Any, frozen: Any) -> bool:

@@ -10,13 +10,16 @@ _SLACK = 64
 
 
 class Values:
-    """Frozen Python objects, by handle. A `field` is a place among the player's rich fields."""
+    """Frozen Python objects, by handle. A `field` is a place among the player's rich fields.
+
+    Like any index it may count from the end.
+    """
 
     def __init__(self) -> None:
         self.by_handle: dict[int, Any] = {}
         self._next, self._kept = 0, 0
 
-    def add(self, value: Any) -> int:
+    def add(self, field: int, value: Any) -> int:
         self._next += 1
         self.by_handle[self._next] = value
         return self._next
@@ -24,7 +27,7 @@ class Values:
     def handles(self, field: int, objects: Iterable[Any]) -> list[int]:
         """Store some values of a field. An object that comes twice gets one handle."""
         known: dict[int, int] = {}
-        return [known.get(id(o)) or known.setdefault(id(o), self.add(o)) for o in objects]
+        return [known.get(id(o)) or known.setdefault(id(o), self.add(field, o)) for o in objects]
 
     def objects(self, field: int, handles: NDArray[np.int64]) -> list[Any]:
         return list(map(self.by_handle.__getitem__, handles.tolist()))

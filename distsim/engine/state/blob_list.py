@@ -1,0 +1,95 @@
+"""The blobs that a compiled chunk keeps, in a linked list. A handle is a blob's address.
+
+The word before a blob links to the next one. Its first word is its number of items, and its second
+is its *tag*: `number << 32 | bytes of an item << 8 | first byte of the items`. The number stands
+for its form. A blob from elsewhere, as a constant's is, has the tag 0.
+"""
+
+from distsim.engine.state.history import History
+from distsim.native import Ints, Rows, Struct, inline, native, words_of
+from distsim.native.blobs import DATA, DESTRUCTOR
+from distsim.native.forms import Form, layout
+from distsim.native.functions import on_demand
+from distsim.native.holders import release
+from distsim.native.memory import allocate, copy_bytes, free, same_bytes, words_at
+
+_LINK, _TAG = -1, 1
+_OVERHEAD = 24  # Bytes: the link, and what the allocator adds.
+
+
+class BlobList(Struct):
+    first: int
+    size: int  # In bytes.
+    field_count: int
+    field_tags: Ints  # Of a record's last words.
+
+
+def tag_of(number: int, form: Form) -> int:
+    start, item = layout(form)
+    return number << 32 | item.itemsize << 8 | start
+
+
+@inline
+def size_of(count: int, tag: int) -> int:
+    """The bytes of a blob with this many items."""
+    return (tag & 0xFF) + count * (tag >> 8 & 0xFFFFFF)
+
+
+@native
+def _kept(blobs: BlobList, blob: int, tag: int, like: int) -> int:
+    """A handle for a copy of a blob. That is `like`, if it is not 0 and has the same content."""
+    count, start = words_at(blob)[0], tag & 0xFF
+    size = size_of(count, tag)
+    if like and words_at(like)[0] == count and same_bytes(like + start, blob + start, size - start):
+        return like
+    handle = allocate(size + 8) + 8
+    copy_bytes(handle, blob, size)
+    words_at(handle)[_LINK], words_at(handle)[_TAG] = blobs.first, tag
+    blobs.first, blobs.size = handle, blobs.size + size + _OVERHEAD
+    return int(handle)
+
+
+@on_demand
+def keep(blobs: BlobList, blob: int, tag: int) -> int:
+    return _kept(blobs, blob, tag, 0)
+
+
+@native
+def close(blobs: BlobList, word: int, tag: int, like: int) -> int:
+    """The handle that takes the place of an open field's word (see `native.holders`)."""
+    meminfo = words_at(-word)
+    handle = meminfo[DATA]
+    if meminfo[DESTRUCTOR] or words_at(handle)[_TAG] != tag:
+        handle = _kept(blobs, handle, tag, like)
+    release(word)
+    return int(handle)
+
+
+@on_demand
+def close_drafts(blobs: BlobList, history: History) -> None:
+    first = history.width - blobs.field_count
+    for i in range(history.roster.owned_count):
+        row = history.roster.owned[i]
+        draft = words_of(history.present[row])
+        for word in range(first, history.width):
+            if draft[word] < 0:
+                before = words_of(history.newest(row))[word]
+                draft[word] = close(blobs, draft[word], blobs.field_tags[word - first], before)
+
+
+@on_demand
+def free_all_but(blobs: BlobList, handles: Rows) -> None:
+    for handle in handles:
+        if handle:
+            words_at(handle)[_TAG] = -abs(words_at(handle)[_TAG])
+    handle, blobs.first, blobs.size = blobs.first, 0, 0
+    while handle:
+        words = words_at(handle)
+        following = words[_LINK]
+        if words[_TAG] > 0:
+            free(handle - 8)
+        else:
+            words[_LINK], words[_TAG] = blobs.first, -words[_TAG]
+            blobs.first = handle
+            blobs.size += size_of(words[0], words[_TAG]) + _OVERHEAD
+        handle = following
