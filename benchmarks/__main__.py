@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import driver, network, scale, speed, traffic, wolves
+from benchmarks import driver, network, rich_fields, scale, speed, traffic, wolves
 
 USUAL = (
     speed.one_worker,
@@ -12,6 +12,7 @@ USUAL = (
     speed.commands,
     speed.whole_commands,
     wolves.wolves,
+    rich_fields.alliances,
     scale.growth,
     traffic.traffic,
 )
