@@ -12,13 +12,22 @@ from distsim.native.shapes import BundleModel, BundleType
 
 
 class RecordType(BundleType, types.BaseTuple):
-    """A bundle that Numba also indexes, unpacks and compares as a tuple."""
+    """A bundle that Numba also indexes, unpacks and compares as a tuple.
+
+    If a `count` is given, only so many of its first fields are items of that tuple.
+    """
 
     def __init__(
-        self, name: str, fields: Mapping[str, Any], shown: Callable[..., Any], is_tuple: bool
+        self,
+        name: str,
+        fields: Mapping[str, Any],
+        shown: Callable[..., Any],
+        is_tuple: bool,
+        count: int | None = None,
     ) -> None:
         super().__init__(name, fields)
-        self.types, self.count = tuple(fields.values()), len(fields)
+        self.types = tuple(fields.values())[:count]
+        self.count = len(self.types)
         self.shown, self.is_tuple = shown, is_tuple  # See `printing` and `optionals`.
 
     def __getitem__(self, index: Any) -> Any:

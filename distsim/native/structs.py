@@ -27,6 +27,7 @@ Singles = Annotated[NDArray[np.float32], types.CPointer(types.float32)]
 Flags = Annotated[NDArray[np.bool_], types.CPointer(types.uint8)]
 Rows = Annotated[NDArray[np.int64], types.int64[::1]]  # As an argument: an array with its length.
 
+CUBE = types.UniTuple(types.int64, 3)
 _PLAIN = {bool: types.boolean, int: types.int64, float: types.float64, Vec: VEC}
 
 

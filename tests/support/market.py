@@ -35,8 +35,8 @@ class Receipt(ds.Command):
     price: int
 
     def apply(self, me: Buyer, sent):
-        x, y, z = sent.cube
-        me.diary = dice(me.diary, sent.time, sent.sender % 1000 + 7 * x + 11 * y + 13 * z)
+        sender, time, (x, y, z) = sent
+        me.diary = dice(me.diary, time, sender % 1000 + 7 * x + 11 * y + 13 * z)
         me.purse -= self.price * sent.random.random()
         if self.price % 3 == 0:
             sent.reply(Order(1))

@@ -4,7 +4,7 @@ from typing import Any
 
 from distsim.engine.execution import cursor as steps
 from distsim.engine.execution import tally as tallies
-from distsim.engine.execution.compiled_sent import SENT
+from distsim.engine.execution.compiled_sent import sent_at
 from distsim.engine.plan import Plan
 from distsim.interface.player import Command
 from distsim.native import inline
@@ -43,7 +43,7 @@ _COMMAND = """
                     cursor.queue.applied -= 1
                     continue
                 command = recast(cursor.command, ARRIVED_{kind})
-                if holds(command.apply(me, recast(cursor, SENT)), "_send"):
+                if holds(command.apply(me, sent_at(cursor)), "_send"):
                     cursor.returner = kind
                 require(steps.all_valid(cursor))
                 continue
@@ -92,6 +92,6 @@ def define_loops(plan: Plan, key: str, kinds: dict[int, type[Command]], **types:
         recast=recast,
         dated=dated,
         holds=holds_member,
-        SENT=SENT,
+        sent_at=sent_at,
         **types,
     )

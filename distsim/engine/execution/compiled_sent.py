@@ -1,30 +1,33 @@
-"""`sent` for compiled code: the cursor at an arrived command, with these members."""
+"""`sent` for compiled code: the same three items, and the cursor for its two members."""
 
 from typing import Any
 
-from distsim.engine.execution.compiled_fields import subset
 from distsim.engine.execution.cursor import Cursor
-from distsim.native.shapes import StructType, inlined_members, recast, set_members
+from distsim.interface.player import Sent
+from distsim.interface.random import Random
+from distsim.native import inline
+from distsim.native.records import RecordType
+from distsim.native.shapes import bundle, inlined_members, set_members
+from distsim.native.structs import CUBE, numba_type
 
-_CURSOR = Cursor.shape
+_FIELDS = {"sender": numba_type(int), "time": numba_type(int), "cube": CUBE}
+_SENT = RecordType("Sent", _FIELDS | {"_cursor": Cursor.shape}, Sent, True, len(_FIELDS))
 
 
 class _Members:
     @property
-    def sender(self: Any) -> int:
-        return self.command.sender
-
-    @property
-    def time(self: Any) -> int:
-        return self.command.time
-
-    @property
-    def cube(self: Any) -> tuple[int, int, int]:
-        return self.command.cube
+    def random(self: Any) -> Random:
+        return self._cursor.random
 
     def reply(self: Any, command: Any) -> None:
-        command._send(recast(self, _CURSOR), self.command.sender)
+        command._send(self._cursor, self.sender)
 
 
-SENT = StructType("Sent", *subset(_CURSOR, "command", "random"))
-set_members(SENT, inlined_members(vars(_Members)))
+set_members(_SENT, inlined_members(vars(_Members)))
+
+
+@inline
+def sent_at(cursor: Cursor) -> Any:
+    """Of the present command."""
+    command = cursor.command
+    return bundle(_SENT, (command.sender, command.time, command.cube, cursor))
