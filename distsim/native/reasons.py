@@ -30,6 +30,18 @@ _REASONS = [  # The first that matches is used.
         "a player stands where its id is needed; write other.id",
     ),
     (r"Unknown attribute '_send'", "send needs a command, made with brackets: Name(...)"),
+    (
+        rf"(?:>>> type|<class 'type'>\) with argument\(s\) of type\(s\): )\({_PLAYER}|MATCH_CLASS",
+        "test a player's class with isinstance(other, Class); a child has its parent's by default",
+    ),
+    (
+        r"Unknown attribute '(\w+)' of type class of player",
+        r"compiled code reads a class's members from a player, as in me.\1",
+    ),
+    (
+        r"Unknown attribute '(?:mask|number)' of type (?!Me|Seen|OptionalType|Module|\w+#)",
+        "a class of player is needed here, as in view.of(Sheep) or spawn(Sheep, velocity=...)",
+    ),
     (r"Cannot resolve setattr: \(Me\S*\)\.(\w+)", r"the player has no typed field '\1'"),
     (r"Cannot resolve setattr: .*\)\.(\w+) =", r"'\1' cannot be assigned here; use a field of me"),
     (rf"Unknown attribute '(\w+)' of type {_PLAYER}", r"the player has no field '\1'"),

@@ -103,6 +103,21 @@ def test_what_a_class_lacks_is_an_error_compiled_or_not(mistake, message, compil
         ds.run(Park(mistake=mistake), 1, compiled=compiled)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("mechanism", "advice"),
+    [
+        (lambda self, me, turn: type(me) is Goat, r"isinstance\(other, Class\)"),
+        (lambda self, me, turn: Goat.food, r"as in me\.food"),
+        (lambda self, me, turn: turn.view.of("Goat"), "a class of player is needed"),
+    ],
+)
+def test_a_use_of_a_class_that_does_not_compile_gets_a_way_to_write_it(mechanism, advice):
+    odd = type("Odd", (ds.Model,), {"player": Plant | Goat, "act": ds.regular(mechanism)})
+    with pytest.raises(ds.InputError, match=advice):
+        ds.run(odd, 1, compiled=True)
+
+
 class Tall(ds.Player):
     height: float = 1.0
 
