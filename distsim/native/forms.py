@@ -143,7 +143,7 @@ def layout(form: Form) -> tuple[int, np.dtype[Any]]:
     """The byte of a blob at which the items start, and the type of one."""
     if form.cls in (set, dict):
         value = _dtype(form.parts[1]) if form.cls is dict else np.bool_
-        item = _struct(_dtype(form.parts[0]), value, np.int64, np.int64)
+        item = _struct(_dtype(form.parts[0]), value, _struct(np.int32, np.int32), np.int32)
     else:
         item = _dtype(form.parts[0] if form.cls is list else form)
     return _HEADER.size + -_HEADER.size % item.alignment, item

@@ -7,6 +7,7 @@ import operator
 from typing import Any
 
 from numba import types
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, overload
 
 from distsim.native.records import NOTHING, EnumType, RecordType
@@ -25,8 +26,7 @@ def present(typing: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         result = context.cast(builder, args[0], value, signature.return_type)
-        context.nrt.incref(builder, signature.return_type, result)
-        return result
+        return impl_ret_borrowed(context, builder, signature.return_type, result)
 
     return without_none(value)(value), generate
 

@@ -13,6 +13,7 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import overload
 
+from distsim.native import membership  # noqa: F401
 from distsim.native.entries import add, find, take
 from distsim.native.functions import once
 from distsim.native.records import default_or_raise
@@ -54,9 +55,6 @@ def _pairs(items: Any) -> Any:
 class _Table:
     def __len__(self: Any) -> int:
         return len(self._entries)
-
-    def __contains__(self: Any, key: Any) -> bool:
-        return find(self._entries, key) >= 0
 
     def __eq__(self: Any, other: Any) -> bool:
         for entry in self._entries:

@@ -23,7 +23,7 @@ class TableType(BundleType):
 
     def __init__(self, keys: Any, values: Any) -> None:
         self.keys, self.values = types.unliteral(keys), types.unliteral(values)
-        entry = types.Tuple((self.keys, self.values, types.int64, types.int64))
+        entry = types.Tuple((self.keys, self.values, types.UniTuple(types.int32, 2), types.int32))
         self.entries = types.List(entry, reflected=True)  # See `blobs`.
         held = f"{self.keys}, {self.values}" if self.word == "dict" else self.keys
         super().__init__(f"{self.word}[{held}]", {"_entries": self.entries})
@@ -156,7 +156,8 @@ def entry_for(typing: Any, table: Any, key: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         entry = signature.return_type
-        items = [*args[1:], WORD(-1), WORD(-1)]
+        none = cgutils.int32_t(-1)
+        items = [*args[1:], cgutils.pack_array(builder, [none, none]), none]
         return impl_ret_borrowed(context, builder, entry, context.make_tuple(builder, entry, items))
 
     return table.entries.dtype(table, table.keys, table.values), generate
