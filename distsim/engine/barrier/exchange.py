@@ -14,6 +14,7 @@ from distsim.engine.barrier.directory import Directory
 from distsim.engine.barrier.halo import Halo
 from distsim.engine.commands.envelopes import Commands, PackedCommands
 from distsim.engine.commands.queue import CommandQueue
+from distsim.engine.state.heap import Heap
 from distsim.engine.state.history import History
 from distsim.engine.state.trails import widening
 from distsim.objects.code import Code
@@ -61,8 +62,8 @@ class Exchange:
     def receive(self, parcels: list[Parcel]) -> None:
         shares = [records for records, _, _ in parcels if records is not None]
         records = np.concatenate([self._halo.nothing, *shares])
-        if rich := [row for _, packed, _ in parcels if packed for row in self._code.unpack(packed)]:
-            self._history.give_handles(records, rich)
+        if objects := [packed for _, packed, _ in parcels if packed]:
+            self._give_handles(records, objects)
         self._halo.take_in(records)
         self._accept([commands for _, _, commands in parcels if commands])
 
@@ -76,8 +77,17 @@ class Exchange:
         return {}
 
     def _packed_objects(self, records: NDArray[np.int64]) -> bytes | None:
+        if isinstance(values := self._history.values, Heap):
+            return values.pack(records, self._history.width)
         rich = self._history.objects_of(records)
         return None if rich is None else self._code.pack(rich.tolist())
+
+    def _give_handles(self, records: NDArray[np.int64], objects: list[bytes]) -> None:
+        if isinstance(values := self._history.values, Heap):
+            values.unpack(b"".join(objects), records, self._history)
+        else:
+            rich = [row for packed in objects for row in self._code.unpack(packed)]
+            self._history.give_handles(records, rich)
 
     def _accept(self, offers: list[PackedCommands]) -> None:
         if offers:

@@ -14,6 +14,7 @@ from distsim.native.holders import release
 from distsim.native.memory import allocate, copy_bytes, free, same_bytes, words_at
 
 _LINK, _TAG = -1, 1
+_ABSENT, _REPEAT = -1, -2  # In place of a blob that is written out: none, or the last record's.
 _OVERHEAD = 24  # Bytes: the link, and what the allocator adds.
 
 
@@ -35,13 +36,21 @@ def size_of(count: int, tag: int) -> int:
     return (tag & 0xFF) + count * (tag >> 8 & 0xFFFFFF)
 
 
+@inline
+def _is_same(handle: int, blob: int, tag: int) -> bool:
+    """False for the handle 0."""
+    count, start = words_at(blob)[0], tag & 0xFF
+    if not handle or words_at(handle)[0] != count:
+        return False
+    return bool(same_bytes(handle + start, blob + start, size_of(count, tag) - start))
+
+
 @native
 def _kept(blobs: BlobList, blob: int, tag: int, like: int) -> int:
     """A handle for a copy of a blob. That is `like`, if it is not 0 and has the same content."""
-    count, start = words_at(blob)[0], tag & 0xFF
-    size = size_of(count, tag)
-    if like and words_at(like)[0] == count and same_bytes(like + start, blob + start, size - start):
+    if _is_same(like, blob, tag):
         return like
+    size = size_of(words_at(blob)[0], tag)
     handle = allocate(size + 8) + 8
     copy_bytes(handle, blob, size)
     words_at(handle)[_LINK], words_at(handle)[_TAG] = blobs.first, tag
@@ -93,3 +102,38 @@ def free_all_but(blobs: BlobList, handles: Rows) -> None:
             blobs.first = handle
             blobs.size += size_of(words[0], words[_TAG]) + _OVERHEAD
         handle = following
+
+
+@on_demand
+def write_out(blobs: BlobList, handles: Rows, words: Rows) -> int:
+    """Copy some records' blobs into `words`, unless that is empty. Returns the words needed."""
+    at = 0
+    for i, handle in enumerate(handles):
+        is_repeat = i >= blobs.field_count and handle == handles[i - blobs.field_count]
+        blob = words_at(handle)
+        size = 0 if is_repeat or not handle else size_of(blob[0], blob[_TAG])
+        if len(words):
+            words[at] = _REPEAT if is_repeat else _ABSENT
+            copy_bytes(words.ctypes.data + 8 * at, handle, size)
+        at += max(_words_in(size), 1)
+    return at
+
+
+@on_demand
+def read_in(blobs: BlobList, words: Rows, handles: Rows) -> None:
+    """The reverse. A handle that is there already stays, unless it is 0 or its content differs."""
+    at = 0
+    for i in range(len(handles)):
+        if words[at] < 0:
+            last = handles[i - blobs.field_count] if words[at] == _REPEAT else 0
+            if not (last and _is_same(handles[i], last, words_at(last)[_TAG])):
+                handles[i] = last
+            at += 1
+        else:
+            handles[i] = _kept(blobs, words.ctypes.data + 8 * at, words[at + _TAG], handles[i])
+            at += _words_in(size_of(words[at], words[at + _TAG]))
+
+
+@inline
+def _words_in(size: int) -> int:
+    return (size + 7) >> 3

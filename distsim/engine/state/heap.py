@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from distsim.engine.state.blob_list import BlobList, free_all_but, keep, size_of
+from distsim.engine.state.blob_list import BlobList, free_all_but, keep, read_in, size_of, write_out
+from distsim.engine.state.history import History
+from distsim.engine.state.records import header
 from distsim.engine.state.values import Values
 from distsim.errors import InputError
 from distsim.native.explain import UNCOMPILED
@@ -66,6 +68,21 @@ class Heap(Values):
         """A handle that comes twice gives one object."""
         known = {handle: self.by_handle[handle] for handle in set(handles)}
         return list(map(known.__getitem__, handles))
+
+    def pack(self, records: NDArray[np.int64], width: int) -> bytes:
+        """The values in some records of this width, for another chunk's heap."""
+        handles = records[:, width - len(self._fields) : width].flatten()
+        words = np.zeros(write_out(self.blobs, handles, _NONE), np.int64)
+        write_out(self.blobs, handles, words)
+        return words.tobytes()
+
+    def unpack(self, packed: bytes, records: NDArray[np.int64], history: History) -> None:
+        """Give records their handles. A value that a player has here already keeps its own."""
+        fields = slice(history.width - len(self._fields), history.width)
+        rows = history.roster.rows_of(header.column(records, "id"))
+        handles = np.where(rows[:, None] >= 0, history.present[rows, fields], 0).flatten()
+        read_in(self.blobs, np.frombuffer(packed, np.int64).copy(), handles)
+        records[:, fields] = handles.reshape(len(records), -1)
 
     def has_much_garbage(self) -> bool:
         return self.blobs.size > self._kept + _SLACK
