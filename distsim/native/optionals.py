@@ -46,6 +46,10 @@ def _both_none_or_equal(a: Any, b: Any) -> bool:
 
 @overload(operator.eq, **FIRST)
 def _equal(a: Any, b: Any) -> Any:
+    if getattr(a, "is_text", False) and isinstance(b, types.UnicodeType):
+        return lambda a, b: a.value == b
+    if getattr(b, "is_text", False) and isinstance(a, types.UnicodeType):
+        return lambda a, b: a == b.value
     if _never_equal(a, b):
         return lambda a, b: False
     if isinstance(a, types.Optional) or isinstance(b, types.Optional):

@@ -79,7 +79,7 @@ _REASONS = [  # The first that matches is used.
     (r"STORE_GLOBAL", "compiled code cannot change a module's variable; use a field"),
     (r"UNPACK_EX", "a starred target does not compile; use indices and slices"),
     (
-        r"(missing a required|got an unexpected keyword|too many positional) argument(:? '\w+')?",
+        r"(missing a required|got an unexpected keyword|too many positional) arguments?(:? '\w+')?",
         r"the call has the wrong arguments: \g<0>",
     ),
     (r"getitem\(Tuple.*int64\)", "a tuple of mixed types takes only a constant index"),

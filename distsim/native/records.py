@@ -43,6 +43,8 @@ class RecordType(BundleType, types.BaseTuple):
 class EnumType(RecordType):
     """A record of a member's place in its enum. An IntEnum is Numba's own type instead."""
 
+    is_text = False  # Its members are strings too, as a StrEnum's are.
+
 
 register_model(RecordType)(BundleModel)
 register_model(EnumType)(BundleModel)

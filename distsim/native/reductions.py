@@ -81,6 +81,21 @@ def first(items: Any, default: Any = ...) -> Any:
     return items[0] if len(items) else default_or_raise(default)
 
 
+@once
+def paired(keys: Any, value: Any = None) -> Any:
+    """For `dict.fromkeys`."""
+    return [(key, value) for key in keys]
+
+
+@once
+def member_with(members: Any, value: Any) -> Any:
+    """For a call of an enum."""
+    for member in members:
+        if member.value == value:
+            return member
+    raise ValueError("the enum has no such value")
+
+
 def _is_many(kind: Any) -> bool:
     return isinstance(kind, types.IterableType | TableType)
 

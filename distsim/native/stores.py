@@ -5,21 +5,35 @@ from collections.abc import Iterator
 from typing import Any
 
 from numba import types
-from numba.core import errors
+from numba.core import errors, ir
 
+from distsim.native.blobs import is_collection
 from distsim.native.flow import Flow, operation_of
 from distsim.native.holders import can_hold, contents
 from distsim.native.optionals import without_none
 from distsim.native.tables import TableType
-from distsim.native.wording import cannot_hold
+from distsim.native.wording import advice, cannot_hold, describe
 
+_ONE_TYPE = "make a new one, and fill an empty one in the function that makes it"
 _KEEP_INTS = (operator.add, operator.sub, operator.mul, operator.iadd, operator.isub, operator.imul)
 
 
 def check_stores(flow: Flow) -> None:
+    _require_one_type(flow)
     for line, holder, field, given in _stores(flow):
         if given is not None and not can_hold(holder if field else contents(holder), given):
             raise errors.TypingError(cannot_hold(holder, given, field), line.loc)
+
+
+def _require_one_type(flow: Flow) -> None:
+    """A collection cannot become one of other items, as its aliases would not follow."""
+    for line in flow.statements:
+        if isinstance(line, ir.Assign) and is_collection(kind := flow.type_of(line.target)):
+            for name, source in flow.origins(line.target.name, set()):
+                first = flow.variables[f"arg.{source.name}" if isinstance(source, ir.Arg) else name]
+                if is_collection(first.type) and contents(first.type) != contents(kind):
+                    problem = f"{describe(first.type)} cannot become {describe(kind)}"
+                    raise errors.TypingError(advice(f"{problem}; {_ONE_TYPE}"), line.loc)
 
 
 def _stores(flow: Flow) -> Iterator[tuple[Any, Any, str, Any]]:

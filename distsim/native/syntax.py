@@ -80,8 +80,9 @@ class ClosurePass(inline_closurecall.InlineClosureCallPass):
         """A function from outside, a method's name, or None."""
         source = self._source(call.func)
         if getattr(source, "op", None) == "getattr":
-            is_replace = _outside(self._source(source.value)) is dataclasses
-            return dataclasses.replace if is_replace and source.attr == "replace" else source.attr
+            owner = _outside(self._source(source.value))
+            is_static = owner is dataclasses or owner is dict
+            return getattr(owner, source.attr, None) if is_static else source.attr
         value = _outside(source)
         return value if isinstance(value, type | BuiltinFunctionType | FunctionType) else None
 
@@ -126,6 +127,14 @@ class ClosurePass(inline_closurecall.InlineClosureCallPass):
             for items in args:
                 writer.let(writer.method(table, "update", items))
             return table
+        if callee == dict.fromkeys and has_tables:
+            self._spent.append(self._source(value.func))
+            table = writer.let(writer.call(new_dict))
+            pairs = writer.let(writer.call(reductions.paired, *args))
+            writer.let(writer.method(table, "update", pairs))
+            return table
+        if hasattr(_outside(self._source(value.func)), "_is_enum"):
+            return writer.call(reductions.member_with, value.func, *args)
         if callee is dataclasses.replace and args:
             self._spent.append(self._source(value.func))
             return writer.method(args[0], "_replace", kws=value.kws)

@@ -14,7 +14,7 @@ from numba.core import byteflow, errors, inline_closurecall, interpreter, typein
 from numba.core.compiler_lock import global_compiler_lock
 
 from distsim.errors import InputError
-from distsim.native import dialect, inference, opcodes, rewrites, syntax  # noqa: F401
+from distsim.native import dialect, inference, list_methods, opcodes, rewrites, syntax  # noqa: F401
 from distsim.native.blobs import Constant
 from distsim.native.explain import explain
 from distsim.native.forms import form_of

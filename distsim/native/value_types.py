@@ -43,12 +43,12 @@ class ValueTypes:
 
     def _new_class(self, form: Form, parts: list[Any]) -> Any:
         cls, label = form.cls, f"{form.cls.__name__}#{self._key}_{len(self.classes)}"
-        kind: RecordType
+        kind: Any
         own: dict[str, Any]
         if form.is_enum:
             shown = [Shown(format(member), repr(member)) for member in cls]
             kind = EnumType(label, {"_place": types.int64}, shown.__getitem__, False)
-            self.classes[cls] = kind
+            self.classes[cls], kind.is_text = kind, issubclass(cls, str)
             own = {name: self._lookup(form, name) for name in ("name", "value")}
         else:
             show = functools.partial(show_record, cls.__name__, form.names)
@@ -101,6 +101,7 @@ class ValueTypes:
     def members_of(self, form: Form) -> Any:
         """What stands for an enum's class: a named tuple, for its attributes and its order."""
         members = collections.namedtuple(form.cls.__name__, form.names, rename=True)  # type: ignore[misc]
+        members._is_enum = True  # type: ignore[attr-defined]  # See `syntax`.
         return members(*map(self.constant, form.cls))
 
     def constant(self, value: Any, form: Form | None = None) -> Any:

@@ -6,6 +6,9 @@ from typing import Any
 ADVICE = re.compile("⟦(.*?)⟧")  # Marks our own words inside Numba's messages.
 _TO_PYTHON = [
     (r"(?:[#_][0-9a-f]{24}\w*|\d{12,})(?:\.\w+)?|<iv=[^<>]*>|reflected |readonly ", ""),
+    (r"Function\(<class '(\w+)'>\)|Module\(<module '([\w.]+)'[^()]*\)", lambda m: m[1] or m[2]),
+    (r"(?:type\(CPUDispatcher|BoundFunction|Function)\(.*>\)+", "function"),
+    (r"\b(range)_\w+|\b(slice)<.*?>|\b(iter)\(.*\)", lambda m: m[1] or m[2] or "iterator"),
     (r"Literal\[(\w+)\]\(.*?\)", r"\1"),
     (r"\bu?(int|float)\d+\b", r"\1"),
     (r"\bunicode_type\b", "str"),

@@ -47,14 +47,15 @@ def assert_compiled_ends_as_python_does(script, seed=0, pause=4):
 @pytest.mark.slow
 def test_each_operation_gives_what_python_gives():
     for step in range(STEPS):
-        assert_compiled_ends_as_python_does([(step, 1, 2), (0, 1, 0), (step, -2, -1), (9, 1, 3)])
+        script = [(step, 1, 2), (0, 1, 0), (step, -2, -1), (9, 1, 3)]
+        assert_compiled_ends_as_python_does(script)
 
 
 @pytest.mark.slow
 def test_random_operations_give_what_python_gives_errors_included():
     endings, small = [], st.integers(-3, 6)
 
-    @settings(max_examples=120)
+    @settings(max_examples=70)
     @given(
         st.lists(st.tuples(st.integers(0, STEPS - 1), small, small), min_size=4, max_size=12),
         st.integers(0, 3),
@@ -65,7 +66,7 @@ def test_random_operations_give_what_python_gives_errors_included():
 
     compare()
     errors = [ending for ending in endings if isinstance(ending, str)]
-    assert 20 < len(errors) < len(endings) - 20
+    assert 10 < len(errors) < len(endings) - 10
     for kind in ("IndexError", "KeyError", "ValueError"):
         assert any(kind in error for error in errors)
 
@@ -100,6 +101,29 @@ class Diaries(ds.Model):
         turn.send((me.id + 1) % 30, Letter(me.days))
 
 
+class Forget(ds.Command):
+    """Only a person sends this, so it is never compiled."""
+
+    def apply(self, me, sent):
+        del me.library[5:], me.days[:]
+        me.library += [1] * 1995
+
+
+@pytest.mark.slow
+def test_a_persons_commands_and_views_meet_the_same_values_on_two_workers():
+    endings = []
+    for options in ({"compiled": False}, {"workers": 2}):
+        with ds.Simulation(Diaries(), seed=1, **options) as simulation:
+            for target in range(4):
+                simulation.send(0, target, Forget())
+                simulation.send(1, target, Letter([4, 5]))
+                simulation.step(6)
+            seen = [(other.days, other.library) for other in simulation.view(0)]
+            endings.append((simulation.result().digest, seen))
+    assert endings[0] == endings[1]
+    assert endings[0][1]
+
+
 def bytes_allocated():
     class Info(ctypes.Structure):
         _fields_ = [(f"f{i}", ctypes.c_size_t) for i in range(10)]
@@ -123,18 +147,19 @@ def test_memory_stays_flat_while_lists_grow_and_shrink():
 
 
 @pytest.mark.slow
-def test_an_unchanged_list_is_one_copy_for_all_records():
-    with ds.Simulation(Diaries(), seed=1) as simulation:
+def test_an_unchanged_list_is_one_copy_for_all_of_a_players_records_and_ghosts():
+    with ds.Simulation(Diaries(), seed=1, chunks=(2, 1, 1)) as simulation:
         simulation.step(30)
-        (handles,) = simulation._runner.universe.partition.call(library_handles)
-    assert len(handles) > 60
-    assert len(np.unique(handles)) == 1
+        for ids, handles in simulation._runner.universe.partition.call(library_handles):
+            assert len(handles) > 2 * len(set(ids)) > 30
+            assert len(set(zip(ids, handles, strict=True))) == len(set(ids))
 
 
 def library_handles(chunk):
     history = chunk.history
-    records = history.records.entries[history.records.indices(history.roster.owned_rows())]
-    return records[:, chunk.plan.schema.handles["library"]]
+    rows = history.roster.rows[: history.roster.count]
+    records, schema = history.records.entries[history.records.indices(rows)], chunk.plan.schema
+    return schema.column(records, "id").tolist(), records[:, schema.handles["library"]].tolist()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,14 @@
 """Everyday Python in compiled code, in a model that has no source file."""
 
+import re
+from typing import NamedTuple
+
+import pytest
+
 import distsim as ds
+from distsim.native.functions import define
+from distsim.native.structs import numba_type
+from distsim.native.translate import Translator
 
 SOURCE = """
 import enum
@@ -60,3 +68,42 @@ def test_everyday_python_gives_the_same_bits_and_text_compiled(capsys):
         runs.append((digest, capsys.readouterr().out))
     assert runs[0] == runs[1]
     assert runs[0][1].count("003 has ") == 5
+
+
+class Price(NamedTuple):
+    amount: float
+
+
+@pytest.mark.parametrize(
+    ("line", "reason"),
+    [
+        ("for x in {1, n}: n += x", "must go through sorted(the_set)"),
+        ("return max({1, n}, key=lambda x: -x)", "must go through sorted(the_set)"),
+        ("x = 1 if n else (1, 2); return x", "int or tuple[int, int]"),
+        ("return ds.Vec(1, 2, 3) + n", "no + for Vec, int"),
+        ("return Price(n)", "'amount' is declared as float and cannot hold an int"),
+        ("return Price(max(0, n / 2))", "write 0.0 for 0"),
+        ("return Price(1.0).cost", "knows no 'cost' of Price"),
+        ("first, *rest = [1, n]", "use indices and slices"),
+        ("return (1, 2.0)[n]", "only a constant index"),
+        ("return list(map(lambda x: x + n, [1]))", "pass those variables as arguments"),
+        ("return missing", "name 'missing' is not defined"),
+        ("return {**{1: n}}.fromkeys([n])", "knows no 'fromkeys' of dict[int, int]"),
+        ("del Price.amount", "does not compile"),
+    ],
+)
+def test_what_cannot_compile_gets_its_line_and_a_way_out_in_pythons_words(line, reason, write):
+    """With no engine around it, which would take a second to compile each time."""
+    file = write("helper.py", f"def helper(n):\n    {line}\n")
+    namespace = {"ds": ds, "Price": Price, "__name__": __name__}
+    exec(compile(file.read_text(), file, "exec"), namespace)
+    translator = Translator(
+        lambda value: value is Price or value is namespace["helper"], "0" * 24, has_tables=True
+    )
+    entry = define("def entry(n): helper(n)", "", helper=translator._function(namespace["helper"]))
+    with pytest.raises(ds.InputError) as caught:
+        translator.compile("Trial", entry, (numba_type(int),))
+    where, shown, why, _ = str(caught.value).splitlines()
+    assert (where, shown.strip()) == (f'Trial cannot be compiled at "{file}", line 2:', line)
+    assert reason in why
+    assert not re.search(r"\$|int64|float64|[Nn]umba|UniTuple|reflected|#", why)

@@ -102,12 +102,13 @@ def on_lists(me, turn, step, a, b):
         del numbers[a]
     elif step == 6:
         del numbers[a:b]
+        del numbers[b::-3]
     elif step == 7:
-        numbers[a:b] = me.spare[:2]
+        numbers[a:b] = me.spare[:2] if a % 2 else numbers
     elif step == 8:
         me.numbers = numbers[a:b] + [n * b % 7 for n in numbers[::-2]] + PRIMES[:a]
     elif step == 9:
-        numbers.extend(range(a * b))
+        numbers.extend(reversed(range(a * b)))
         numbers.reverse()
     elif step == 10:
         me.note += numbers.index(a) + numbers.count(b)
@@ -162,13 +163,14 @@ def on_tables(me, step, a, b):
         for key in range(a * b):
             me.trust.setdefault(key * 7, 0.25)
     else:
-        me.trust = {}
+        me.trust = {} if a < 0 else dict.fromkeys(me.spare, 0.5)
         me.known.clear()
 
 
 def on_values(model, me, step, a, b):
     if step == 0:
-        me.mood, me.rank = NEXT_MOOD[me.mood], Rank.HIGH if a > me.rank else Rank.LOW
+        me.mood, me.rank = NEXT_MOOD[me.mood], Rank(5 if a > me.rank else b)
+        me.note += me.numbers[me.rank]
     elif step == 1:
         me.friend = a if me.friend != b and me.mood is not model.mood else None
     elif step == 2:
