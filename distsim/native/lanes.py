@@ -1,28 +1,38 @@
-"""Eight floats at a time (SIMD), for the loops that LLVM does not vectorise by itself.
+"""Sixteen numbers at a time (SIMD), for the loops that LLVM does not vectorise by itself.
 
-`+`, `-`, `*` and `abs` work lane by lane, a number stands for eight of itself, and a comparison
-gives an integer with one bit for each lane. A product and a sum may be fused, so use lanes only
-where the arithmetic is exact or has a margin.
+Arithmetic works lane by lane, and a number on the right stands for sixteen of itself. A comparison
+gives a mask: an integer with one bit for each lane. A product and a sum may be fused, so use lanes
+only where the arithmetic is exact or has a margin.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, models, register_model
+from numpy.typing import NDArray
 
 from distsim.native.functions import inline
 from distsim.native.shapes import WORD
 
-LANES = 8
-BLOCK = 56  # The most lanes whose mask is still a positive int64.
+LANES = 16
 _INDEX = ir.IntType(32)
-_INDICES = ir.VectorType(_INDEX, LANES)
+_BYTE = 8  # The lanes that one row of a table covers.
+
+
+def columns(count: int, length: int, dtype: Any) -> NDArray[Any]:
+    """Zeros by [column, place], with room for a last load. Each column starts a cache line."""
+    # Columns a whole number of pages apart would compete for the same few cache lines.
+    length = (length + LANES | 1023) + 1 + 112
+    memory = np.zeros(count * length + LANES, dtype)
+    first = -memory.ctypes.data % 64 // memory.itemsize
+    return memory[first : first + count * length].reshape(count, length)
 
 
 class _LanesType(types.Type):
@@ -38,10 +48,10 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, LANES))
 
 
-def _spread(builder: Any, value: Any) -> Any:
-    empty = ir.VectorType(value.type, LANES)(ir.Undefined)
+def _spread(builder: Any, value: Any, count: int = LANES) -> Any:
+    empty = ir.VectorType(value.type, count)(ir.Undefined)
     first = builder.insert_element(empty, value, _INDEX(0))
-    return builder.shuffle_vector(first, empty, _INDICES(None))
+    return builder.shuffle_vector(first, empty, ir.VectorType(_INDEX, count)(None))
 
 
 def _unary(builder: Any, name: str, value: Any) -> Any:
@@ -49,6 +59,22 @@ def _unary(builder: Any, name: str, value: Any) -> Any:
     kind = ir.FunctionType(value.type, [value.type])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f{bits}")
     return builder.call(function, [value])
+
+
+def _lowering(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """`emit(builder, *operands)`, with any plain number spread over the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = signature.args[0]
+        operands = [
+            value
+            if kind == lanes
+            else _spread(builder, context.cast(builder, value, kind, lanes.dtype))
+            for value, kind in zip(args, signature.args, strict=True)
+        ]
+        return emit(builder, *operands)
+
+    return generate
 
 
 def _define(operation: Any, arity: int, emit: Callable[..., Any], result: Any = None) -> None:
@@ -60,51 +86,48 @@ def _define(operation: Any, arity: int, emit: Callable[..., Any], result: Any = 
             fits = len(args) == arity and isinstance(args[0], _LanesType)
             return (result or args[0])(*args) if fits else None
 
-    @lower_builtin(operation, _LanesType, *[types.Any] * (arity - 1))
-    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = signature.args[0]
-        operands = [
-            value
-            if kind == lanes
-            else _spread(builder, context.cast(builder, value, kind, lanes.dtype))
-            for value, kind in zip(args, signature.args, strict=True)
-        ]
-        return emit(builder, *operands)
+    lower_builtin(operation, _LanesType, *[types.Any] * (arity - 1))(_lowering(emit))
+
+
+def _of_one(emit: Callable[..., Any]) -> Any:
+    return intrinsic(lambda typing, lanes: (lanes(lanes), _lowering(emit)))
+
+
+def _of_two(emit: Callable[..., Any], result: Any = None) -> Any:
+    return intrinsic(lambda typing, a, b: ((result or a)(a, b), _lowering(emit)))
+
+
+def _is_whole(lanes: Any) -> bool:
+    return isinstance(lanes.type.element, ir.IntType)
+
+
+def _compare(builder: Any, test: str, a: Any, b: Any) -> Any:
+    return (builder.icmp_signed if _is_whole(a) else builder.fcmp_ordered)(test, a, b)
 
 
 def _mask(builder: Any, test: str, a: Any, b: Any) -> Any:
-    return builder.zext(builder.bitcast(builder.fcmp_ordered(test, a, b), ir.IntType(LANES)), WORD)
+    return builder.zext(builder.bitcast(_compare(builder, test, a, b), ir.IntType(LANES)), WORD)
 
 
-def floor(lanes: Any) -> Any:
-    """Round each lane down."""
-    raise TypeError("lanes exist only in compiled code")
-
-
-def lower(a: Any, b: Any) -> Any:
-    """The smaller of each pair of lanes."""
-    raise TypeError("lanes exist only in compiled code")
-
-
-def higher(a: Any, b: Any) -> Any:
-    """The larger of each pair of lanes."""
-    raise TypeError("lanes exist only in compiled code")
-
-
-_define(operator.add, 2, lambda builder, a, b: builder.fadd(a, b, flags=["contract"]))
-_define(operator.sub, 2, ir.IRBuilder.fsub)
-_define(operator.mul, 2, lambda builder, a, b: builder.fmul(a, b, flags=["contract"]))
-_define(operator.le, 2, lambda builder, a, b: _mask(builder, "<=", a, b), types.int64)
-_define(operator.ge, 2, lambda builder, a, b: _mask(builder, ">=", a, b), types.int64)
-_define(abs, 1, lambda builder, a: _unary(builder, "fabs", a))
-_define(floor, 1, lambda builder, a: _unary(builder, "floor", a))
-_define(lower, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-_define(higher, 2, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_FUSED = ["contract"]
+_define(operator.add, 2, lambda b, x, y: b.add(x, y) if _is_whole(x) else b.fadd(x, y, "", _FUSED))
+_define(operator.sub, 2, lambda b, x, y: b.sub(x, y) if _is_whole(x) else b.fsub(x, y))
+_define(operator.mul, 2, lambda b, x, y: b.fmul(x, y, "", _FUSED))
+_define(operator.truediv, 2, ir.IRBuilder.fdiv)
+_define(operator.le, 2, lambda b, x, y: _mask(b, "<=", x, y), types.int64)
+_define(operator.gt, 2, lambda b, x, y: _mask(b, ">", x, y), types.int64)
+_define(abs, 1, lambda b, x: _unary(b, "fabs", x))
+floor = _of_one(lambda b, x: _unary(b, "floor", x))
+ceil = _of_one(lambda b, x: _unary(b, "ceil", x))
+sqrt = _of_one(lambda b, x: _unary(b, "sqrt", x))
+lower = _of_two(lambda b, x, y: b.select(_compare(b, "<", x, y), x, y))
+higher = _of_two(lambda b, x, y: b.select(_compare(b, ">", x, y), x, y))
+have_bits = _of_two(lambda b, x, y: _mask(b, "!=", b.and_(x, y), x.type(None)), types.int64)
 
 
 @intrinsic
 def load(typing: Any, array: Any, start: Any) -> Any:
-    """Eight elements from `start` on. The array must have room for all eight."""
+    """The elements from `start` on. The array must have room for all the lanes."""
     lanes = _LanesType(array.dtype)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -115,49 +138,64 @@ def load(typing: Any, array: Any, start: Any) -> Any:
 
 
 @intrinsic
-def load_columns(typing: Any, array: Any, start: Any) -> Any:
-    """The four columns of eight rows of four elements, from element `start` on."""
-    lanes = _LanesType(array.dtype)
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        half = ir.VectorType(context.get_value_type(array.dtype), 2 * LANES)
-        pointer = builder.bitcast(builder.gep(args[0], [args[1]]), half.as_pointer())
-        low, high = (builder.load(builder.gep(pointer, [WORD(i)]), align=4) for i in range(2))
-        picks = [_INDICES(list(range(column, 4 * LANES, 4))) for column in range(4)]
-        columns = [builder.shuffle_vector(low, high, pick) for pick in picks]
-        return context.make_tuple(builder, signature.return_type, columns)
-
-    return types.UniTuple(lanes, 4)(array, types.int64), generate
+def spread(typing: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return _LanesType(number)(number), lambda context, builder, _, args: _spread(builder, args[0])
 
 
 @intrinsic
-def countdown(typing: Any, lanes: Any, start: Any, shift: Any) -> Any:
-    """`(start - n) >> shift`, for lanes whose bits are 32-bit integers n. The difference wraps."""
+def save(typing: Any, array: Any, start: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = builder.bitcast(builder.gep(args[0], [args[1]]), args[2].type.as_pointer())
+        builder.store(args[2], pointer, align=4)
 
+    return types.void(array, types.int64, _LanesType(array.dtype)), generate
+
+
+def _conversion(dtype: Any, convert: Callable[..., Any]) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        start, shift = (_spread(builder, builder.trunc(number, _INDEX)) for number in args[1:])
-        difference = builder.sub(start, builder.bitcast(args[0], _INDICES))
-        return builder.sitofp(builder.lshr(difference, shift), args[0].type)
+        return convert(builder, args[0], context.get_value_type(signature.return_type))
 
-    return lanes(lanes, types.int64, types.int64), generate
+    return intrinsic(lambda typing, lanes: (_LanesType(dtype)(lanes), generate))
+
+
+doubles = _conversion(types.float64, ir.IRBuilder.fpext)
+integers = _conversion(types.int32, ir.IRBuilder.fptosi)
 
 
 @intrinsic
-def lane(typing: Any, lanes: Any, number: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.extract_element(*args)
+def where(typing: Any, mask: Any, chosen: Any, others: Any) -> Any:
+    """The lanes of `chosen` whose bit is set, and the rest from `others`."""
 
-    return lanes.dtype(lanes, types.int64), generate
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.trunc(args[0], ir.IntType(LANES))
+        return builder.select(builder.bitcast(bits, ir.VectorType(ir.IntType(1), LANES)), *args[1:])
+
+    return chosen(types.int64, chosen, chosen), generate
 
 
 @intrinsic
-def last_lane(typing: Any, mask: Any) -> Any:
-    """The number of the highest set bit of a mask that is not zero."""
+def transpose(typing: Any, array: Any) -> Any:
+    """In place, a square of sixteen rows of 32-bit numbers."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.xor(WORD(63), builder.ctlz(args[0], cgutils.true_bit))
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind = ir.VectorType(_INDEX, LANES)
+        pointers = [
+            builder.gep(builder.bitcast(args[0], kind.as_pointer()), [WORD(i)])
+            for i in range(LANES)
+        ]
+        rows = [builder.load(pointer, align=4) for pointer in pointers]
+        for bit in (1, 2, 4, 8):  # Exchange this bit between the numbers of row and column.
+            low = kind([c - bit + LANES if c & bit else c for c in range(LANES)])
+            high = kind([c + LANES if c & bit else c + bit for c in range(LANES)])
+            rows = [
+                builder.shuffle_vector(rows[r & ~bit], rows[r | bit], high if r & bit else low)
+                for r in range(LANES)
+            ]
+        for row, pointer in zip(rows, pointers, strict=True):
+            builder.store(row, pointer, align=4)
 
-    return types.int64(types.int64), generate
+    return types.void(array), generate
 
 
 @intrinsic
@@ -171,32 +209,47 @@ def first_lane(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def _append_lanes(typing: Any, indices: Any, count: Any, base: Any, mask: Any) -> Any:
-    """`append_block` for eight lanes: writes eight elements from a table, and keeps some."""
+def last_lane(typing: Any, mask: Any) -> Any:
+    """The same for the highest."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        indices, count, base, mask = args
+        return builder.xor(WORD(63), builder.ctlz(args[0], cgutils.true_bit))
+
+    return types.int64(types.int64), generate
+
+
+@intrinsic
+def _append_lanes(typing: Any, places: Any, count: Any, base: Any, mask: Any) -> Any:
+    """Append `base + lane` for the set bits of a byte: writes eight from a table, and keeps some."""
+    row = ir.VectorType(_INDEX, _BYTE)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        places, count, base, mask = args
         table = builder.module.globals.get("set_lanes")
         if table is None:
-            rows = [sorted(range(LANES), key=lambda lane: ~m >> lane & 1) for m in range(2**LANES)]
-            content = ir.ArrayType(_INDICES, len(rows))([_INDICES(row) for row in rows])
+            rows = [sorted(range(_BYTE), key=lambda lane: ~m >> lane & 1) for m in range(2**_BYTE)]
+            content = ir.ArrayType(row, len(rows))([row(lanes) for lanes in rows])
             table = cgutils.global_constant(builder, "set_lanes", content)
         lanes = builder.load(builder.gep(table, [WORD(0), mask]))
-        chosen = builder.add(lanes, _spread(builder, builder.trunc(base, _INDEX)))
-        end = builder.bitcast(builder.gep(indices, [count]), _INDICES.as_pointer())
-        builder.store(chosen, end, align=4)
+        chosen = builder.add(lanes, _spread(builder, builder.trunc(base, _INDEX), _BYTE))
+        builder.store(chosen, builder.bitcast(builder.gep(places, [count]), row.as_pointer()), 4)
         return builder.add(count, builder.ctpop(mask))
 
-    return types.int64(indices, types.int64, types.int64, types.int64), generate
+    return types.int64(places, types.int64, types.int64, types.int64), generate
 
 
 @inline
-def append_block(indices: Any, count: int, base: int, mask: int) -> int:
-    """Append `base + lane` for each set bit, without branching, and return the new count.
+def list_lanes(masks: Any, length: int, start: int, step: int, places: Any) -> int:
+    """List the set bits among the first `length`, and count them. `places` needs spare room.
 
-    The array needs eight elements of spare room. Masks are gathered a block at a time because,
-    where speculative store bypass is disabled, every load waits until `count` is known.
+    Bit `lane` of mask `i` is listed as `start + i * step + lane`. The masks are all made first
+    because, where speculative store bypass is disabled, every load waits until the place of each
+    earlier store is known.
     """
-    for i in range(0, BLOCK, LANES):
-        count = _append_lanes(indices, count, base + i, mask >> i & 0xFF)
+    count, last = 0, length // LANES
+    masks[last] &= (1 << length % LANES) - 1
+    for i in range(last + 1):
+        mask, base = masks[i], start + i * step
+        count = _append_lanes(places, count, base, mask & 0xFF)
+        count = _append_lanes(places, count, base + _BYTE, mask >> _BYTE)
     return count

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from distsim.native import Struct, inline
 from distsim.vec import Vec
 
@@ -13,7 +15,19 @@ CUBE_DIAGONAL = math.sqrt(3.0)
 @inline
 def cube_of(position: Vec) -> Vec:
     """The corner of the unit cube that holds a position."""
-    return Vec(math.floor(position.x), math.floor(position.y), math.floor(position.z))
+    return Vec(np.floor(position.x), np.floor(position.y), np.floor(position.z))
+
+
+@inline
+def smaller(a: Vec, b: Vec) -> Vec:
+    """On each axis."""
+    return Vec(min(a.x, b.x), min(a.y, b.y), min(a.z, b.z))
+
+
+@inline
+def larger(a: Vec, b: Vec) -> Vec:
+    """On each axis."""
+    return Vec(max(a.x, b.x), max(a.y, b.y), max(a.z, b.z))
 
 
 @inline
@@ -33,6 +47,7 @@ class Space(Struct):
     group_edge: float
     groups_per_edge: int
     sight: float  # Infinite when unlimited.
+    grain: float  # The power of two whose multiples, all across the box, fit single precision.
     slack: float  # More than a position in single precision, or a distance, can be off.
 
     def __init__(
@@ -50,7 +65,8 @@ class Space(Struct):
         self.group_edge = group_edge
         self.groups_per_edge = math.ceil(1 / group_edge)
         self.sight = math.inf if sight is None else sight
-        self.slack = max(size) * 2.0**-20
+        self.grain = 2.0 ** ((max(size) - 1).bit_length() - 24)
+        self.slack = 8 * self.grain
 
     def offset(self, start: Vec, end: Vec) -> Vec:
         """The vector from `start` to `end`, or to its nearest image if space wraps."""

@@ -69,16 +69,13 @@ def view_type_of(name: str, seen: Any) -> SequenceType:
         def _next(self: Any, i: int) -> int:
             finder = self.finder
             if not self._keeps_all():
-                while i < finder.count and not self._keeps(
-                    finder.sightings.indices[finder.seen[i]]
-                ):
+                while i < finder.count and not self._keeps(finder.index(i)):
                     i += 1
             return i if i < finder.count else -1
 
         def _at(self: Any, i: int) -> Any:
-            sightings, at = self.finder.sightings, self.finder.seen[i]
-            record = self.cursor.history.records.entries[sightings.indices[at]]
-            return dated(record, sightings.times[at], seen)
+            record = self.cursor.history.records.entries[self.finder.index(i)]
+            return dated(record, self.finder.time(i), seen)
 
         def __len__(self: Any) -> int:
             self._open()

@@ -138,9 +138,7 @@ class Interpreted:
         reaches, store, seen = self.cursor.reaches, self.past, self._proxies.seen
         finder = reaches.finders[finder_for(reaches, radius)]
         look(finder, self.cursor.place)
-        sightings, chosen = finder.sightings, finder.seen[: finder.count]
-        indices, times = sightings.indices.take(chosen), sightings.times.take(chosen)
-        return list(map(seen, itertools.repeat(store), indices.tolist(), times.tolist()))
+        return list(map(seen, itertools.repeat(store), *finder.found()))
 
     def one(self, id: int) -> Any:
         index, time = seen_record(self._history, self.cursor.row, operator.index(id))

@@ -223,7 +223,7 @@ def store(history: History, row: int, record: Record, has_moved: bool) -> bool:
         return False
     if history.time - record.time >= history.depth - 1:
         block.count = history.trails.blocks[row].count = 0
-    extend_trail(history.trails, row, record, before)
+    extend_trail(history.trails, row, record, before, history.space.grain)
     at = append(records, row)
     copy_words(records.entries[at], record, history.width)
     is_next = record.time == runs[2 * row] + 1

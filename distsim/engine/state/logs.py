@@ -52,7 +52,7 @@ class Logs(Struct):
         """The index of the entry that is `back` places before a row's newest."""
         block = self.blocks[row]
         at = block.newest - back
-        return at + block.size if at < block.start else at
+        return at + block.size * (at < block.start)
 
     def is_full(self) -> bool:
         return self.used + self.margin > self.room

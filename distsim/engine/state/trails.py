@@ -7,14 +7,13 @@ time of its first record, times four, and two flags. The oldest leg reaches back
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from distsim.engine.state.logs import Logs, append, drop_oldest
 from distsim.engine.state.records import Record
 from distsim.native import Singles, indices_of, inline, native, singles_of
-from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of
+from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of, larger, smaller
 from distsim.vec import Vec
 
 LEG_WORDS = 2
@@ -23,16 +22,6 @@ ABSENT, DRIFTS = 1, 2  # The player is not alive; it does not stand quite still.
 FOR_EVER = 2**62
 BOX = 6  # A centre and three half-widths.
 _SAMPLES = 24  # The most legs that a box is fitted to.
-
-
-@inline
-def _compact(coordinate: float) -> Any:
-    """The coordinate rounded down to single precision, which keeps it in its cube.
-
-    The factor steps down by exactly one float. Two steps could reach the cube below.
-    """
-    single = np.float32(coordinate)
-    return single * np.float32(1 - 2.0**-24) if single > coordinate else single
 
 
 @inline
@@ -53,6 +42,12 @@ def age_of(trails: Logs, leg: int, now: int) -> int:
 
 
 @inline
+def is_plain(leg: Singles, time: int) -> bool:
+    """Whether a leg began at this time, and has no flag."""
+    return indices_of(leg)[3] == np.int32(4 * time)
+
+
+@inline
 def oldest_leg(trails: Logs, row: int) -> int:
     return trails.blocks[row].newest - trails.blocks[row].count + 1
 
@@ -67,7 +62,7 @@ def lags_of(trails: Logs, row: int, leg: int, now: int) -> tuple[int, int]:
 
 
 @inline
-def extend_trail(trails: Logs, row: int, record: Record, before: Record) -> None:
+def extend_trail(trails: Logs, row: int, record: Record, before: Record, grain: float) -> None:
     """Add a row's newest record. `before` is the one that it follows, if the trail has any."""
     at, flags = record.position, 0 if record.alive else ABSENT
     if trails.blocks[row].count:
@@ -80,7 +75,8 @@ def extend_trail(trails: Logs, row: int, record: Record, before: Record) -> None
             return
     leg = append(trails, row)
     new = singles_of(trails.entries[leg])
-    new[0], new[1], new[2] = _compact(at.x), _compact(at.y), _compact(at.z)
+    # Rounding down keeps it in its cube, and at this grain its distance from any cube is exact.
+    new[0], new[1], new[2] = cube_of(at * (1 / grain)) * grain
     indices_of(trails.entries[leg])[3] = 4 * record.time + flags
 
 
@@ -101,23 +97,6 @@ def _leg_at(trails: Logs, row: int, now: int, lag: int) -> int:
         middle = (low + high + 1) >> 1
         low, high = (middle, high) if age_of(trails, middle, now) >= lag else (low, middle - 1)
     return low
-
-
-@inline
-def _smaller(a: Vec, b: Vec) -> Vec:
-    return Vec(min(a.x, b.x), min(a.y, b.y), min(a.z, b.z))
-
-
-@inline
-def _larger(a: Vec, b: Vec) -> Vec:
-    return Vec(max(a.x, b.x), max(a.y, b.y), max(a.z, b.z))
-
-
-@inline
-def _write_box(box: Singles, low: Vec, high: Vec, margin: float) -> None:
-    centre, half = (low + high) * 0.5, _larger(high - low, Vec(0, 0, 0)) * 0.5
-    box[0], box[1], box[2] = centre.x, centre.y, centre.z
-    box[3], box[4], box[5] = half.x + margin, half.y + margin, half.z + margin
 
 
 def widening(space: Space) -> float:
@@ -144,30 +123,24 @@ def fit_box(
     oldest = _leg_at(trails, row, now, lags - 1)
     stride = (newest - oldest) // _SAMPLES + 1
     unsampled = (stride - 1) * (DRIFT + c + 2 * WALL_GAP) if stride > 1 else 0.0
-    spare = min(reach, max(space.size.x, space.size.y, space.size.z))
-    home = later = place_of(trails, newest)
-    low, high, leg = Vec(spare, spare, spare), Vec(-spare, -spare, -spare), newest
-    while leg >= oldest:
-        at, drifts = place_of(trails, leg), flags_of(trails, leg) & DRIFTS
-        least, greatest = lags_of(trails, row, leg, now)
-        step, too_late = at - later, c * (least - 1) - reach - 2 * CUBE_DIAGONAL - 2 * slack
-        if stride > 1 or drifts or not (too_late > 0 and step.dot(step) < too_late * too_late):
-            light = max(c * greatest, CUBE_DIAGONAL * space.group_edge)
-            leeway = max(spare - light, 0.0) * (1 / CUBE_DIAGONAL) if stride == 1 else -unsampled
-            leeway -= DRIFT if drifts or stride > 1 else 0.0
-            offset, each = space.offset(home, at), Vec(leeway, leeway, leeway)
-            low, high = _smaller(low, offset + each), _larger(high, offset - each)
-        later, leg = at, leg - stride
-    _write_box(box, home + low, home + high, slack)
-
-
-@inline
-def fit_young_box(trails: Logs, row: int, now: int, space: Space, lags: int, box: Singles) -> None:
-    """Write a box that holds the player's newest position, and those of a lag under `lags`."""
-    low = high = home = place_of(trails, trails.blocks[row].newest)
-    drift = 0.0
-    for leg in range(_leg_at(trails, row, now, lags - 1), trails.blocks[row].newest + 1):
-        at = home + space.offset(home, place_of(trails, leg))
-        low, high = _smaller(low, at), _larger(high, at)
-        drift = DRIFT if flags_of(trails, leg) & DRIFTS else drift
-    _write_box(box, low, high, drift + space.slack)
+    if stride == 1 and oldest < newest and not flags_of(trails, oldest) & DRIFTS:
+        step = place_of(trails, oldest) - place_of(trails, oldest + 1)
+        too_late = c * age_of(trails, oldest + 1, now) - reach - 2 * CUBE_DIAGONAL - 2 * slack
+        is_unseen = (too_late > 0) & (step.dot(step) < too_late * too_late)
+    else:
+        is_unseen = False
+    spare, group = (
+        min(reach, max(space.size.x, space.size.y, space.size.z)),
+        CUBE_DIAGONAL * space.group_edge,
+    )
+    home, first = place_of(trails, newest), oldest_leg(trails, row)
+    low, high = Vec(spare, spare, spare), Vec(-spare, -spare, -spare)
+    for leg in range(newest, oldest - 1 + is_unseen, -stride):
+        light = max(c * age_of(trails, leg, now), group) if leg > first else math.inf
+        leeway = max(spare - light, 0.0) * (1 / CUBE_DIAGONAL) if stride == 1 else -unsampled
+        leeway -= DRIFT if flags_of(trails, leg) & DRIFTS or stride > 1 else 0.0
+        offset, each = space.offset(home, place_of(trails, leg)), Vec(leeway, leeway, leeway)
+        low, high = smaller(low, offset + each), larger(high, offset - each)
+    centre, half = home + (low + high) * 0.5, larger(high - low, Vec(0, 0, 0)) * 0.5
+    box[0], box[1], box[2] = centre
+    box[3], box[4], box[5] = half.x + slack, half.y + slack, half.z + slack

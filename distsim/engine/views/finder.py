@@ -1,8 +1,7 @@
 """Finds all that is seen within some reach. The results are those of `sight.seen_record`.
 
-As in the paper, the view is found once for a cube (algorithm 2) and then amended for the
-observer's group (algorithm 3). Last, it is cut to the reach, in single precision, with a look at
-a record only where that cannot decide.
+The sightings of the observer's cube are cut to its reach in single precision, and then amended
+for its group (algorithm 3). A record is read only where single precision cannot decide.
 """
 
 from typing import Any
@@ -12,15 +11,31 @@ from numpy.typing import NDArray
 
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record
-from distsim.engine.state.trails import BOX, fit_young_box
-from distsim.engine.views.boxes import Boxes, select_near
-from distsim.engine.views.neighbour_list import NeighbourList, list_everyone, narrow_to_cell
-from distsim.engine.views.sight import UNSEEN, is_within, lag_in_group
-from distsim.engine.views.sightings import Sightings, enter, sight_from
+from distsim.engine.state.trails import DRIFT
+from distsim.engine.views.neighbour_list import (
+    NeighbourList,
+    lanes_near,
+    list_everyone,
+    narrow_to_cell,
+    select_near,
+)
+from distsim.engine.views.observers import gather
+from distsim.engine.views.scanner import Scanner, scan_trails
+from distsim.engine.views.sight import is_within, seen_lag
+from distsim.engine.views.sightings import (
+    BLOCK,
+    INDEX,
+    LAG,
+    Sightings,
+    X,
+    Y,
+    Z,
+    place_of_sighting,
+)
 from distsim.engine.views.z_order import ZOrder
-from distsim.native import Indices, Ints, Singles, Struct, inline, kernel
-from distsim.native.lanes import BLOCK, LANES, append_block, first_lane, load, lower
-from distsim.spacetime.space import CUBE_DIAGONAL, cube_of
+from distsim.native import Indices, Ints, Struct, inline, kernel, prefetch
+from distsim.native.lanes import LANES, first_lane, have_bits, list_lanes, load, lower
+from distsim.spacetime.space import CUBE_DIAGONAL
 from distsim.vec import Vec
 
 
@@ -28,137 +43,179 @@ class ViewFinder(Struct):
     history: History
     z_order: ZOrder
     reach: float  # Negative until it is set for this turn.
-    place: int  # The observer that `seen` is for, or -1.
+    place: int  # The observer that the view is for, or -1.
+    lane: int  # Its cube's.
     neighbours: NeighbourList
+    scanner: Scanner
     sightings: Sightings
-    visitors: Boxes  # Where each has been too lately for light. Only kept for a crowd.
+    masks: Ints  # By block: the sightings that are in the view.
     amended_count: int
-    amended: Ints  # The sightings that differ from the cube's.
+    amended: Ints  # [amendment, 3]: a place among the sightings, and its index and lag before.
     count: int
-    seen: Indices  # The view itself: the sightings within reach.
-    _box: Singles
+    seen: Indices  # The view itself, as places among the sightings.
 
-    def __init__(self, history: History, z_order: ZOrder, delays: NDArray[np.int64]) -> None:
+    def __init__(self, history: History, z_order: ZOrder, spans: NDArray[np.float32]) -> None:
         self.history, self.z_order = history, z_order
-        self.neighbours = NeighbourList(history, z_order)
-        self.sightings = Sightings(history, delays)
-        self.visitors = Boxes(history.space, history.capacity)
-        self.amended = np.empty(history.capacity, np.int64)
-        self.seen = np.empty(history.capacity + LANES, np.int32)
-        self._box = np.empty(BOX, np.float32)
+        self.neighbours, self.scanner = NeighbourList(history, z_order), Scanner(history, spans)
+        self.sightings, self.masks = self.scanner.sightings, self.neighbours.masks
+        self.amended = np.empty((history.capacity, 3), np.int64)
+        self.seen = np.empty(history.capacity + 2 * LANES, np.int32)
+
+    def index(self, i: int) -> int:
+        """Of the view's `i`th record."""
+        return np.int64(self.sightings.integers[self.seen[i] + INDEX])
+
+    def time(self, i: int) -> int:
+        """That it is seen at."""
+        return self.history.time - self.sightings.integers[self.seen[i] + LAG]
+
+    def found(self) -> tuple[list[int], list[int]]:
+        """Both for the whole view, from Python."""
+        places, numbers = self.seen[: self.count], self.sightings.integers
+        times = self.history.time - numbers[LAG:].take(places).astype(np.int64)
+        return numbers[INDEX:].take(places).tolist(), times.tolist()
 
 
 @inline
-def _observers_box(finder: ViewFinder, place: int) -> tuple[Vec, Vec]:
-    """The centre and half-widths of a box around this cube's observers, from `place` on."""
-    z_order, present = finder.z_order, finder.history.present
-    low = high = present[z_order.rows[place]].position
-    for later in range(place + 1, z_order.count):
-        if z_order.keys[later] != z_order.keys[place]:
-            break
-        at = present[z_order.rows[later]].position
-        low = Vec(min(low.x, at.x), min(low.y, at.y), min(low.z, at.z))
-        high = Vec(max(high.x, at.x), max(high.y, at.y), max(high.z, at.z))
-    return (low + high) * 0.5, (high - low) * 0.5
-
-
-@inline
-def _view_at_cube(finder: ViewFinder, place: int, position: Vec) -> None:
-    history, sightings, boxes = finder.history, finder.sightings, finder.neighbours.boxes
-    narrow_to_cell(finder.neighbours, place, position, finder.reach)
-    centre, half = _observers_box(finder, place)
-    select_near(boxes, centre, half, finder.reach)
-    rows, labels, near = sightings.rows, boxes.labels, boxes.near
-    for i in range(boxes.near_count):
-        rows[i] = labels[near[i]]
-    sightings.count, finder.amended_count = boxes.near_count, 0
-    sight_from(sightings, cube_of(position))
-    visitors = finder.visitors
-    visitors.stop = sightings.visitor_count if sightings.visitor_count > LANES else 0
-    for v in range(visitors.stop):
-        i, young = sightings.visitors[v], history.least_delay
-        fit_young_box(history.trails, rows[i], history.time, history.space, young, finder._box)
-        visitors.put(v, i, finder._box)
-    finder.z_order.work[place] += 6.0 * sightings.count
-
-
-@inline
-def _view_at_group(finder: ViewFinder, observer_row: int) -> None:
-    """That also takes the observer out of its own view."""
-    history, sightings, visitors = finder.history, finder.sightings, finder.visitors
-    for k in range(finder.amended_count):
-        enter(sightings, finder.amended[k], sightings.lags[finder.amended[k]])
-    observer, count, finder.amended_count = (
-        history.present[observer_row],
-        sightings.visitor_count,
-        0,
+def _sight_from(finder: ViewFinder, place: int) -> None:
+    """For the observer at this place and the next ones."""
+    history, neighbours, scanner, reach = (
+        finder.history,
+        finder.neighbours,
+        finder.scanner,
+        finder.reach,
     )
-    if visitors.stop:
-        reach = CUBE_DIAGONAL * history.space.group_edge
-        select_near(visitors, observer.position, Vec(0, 0, 0), reach)
-        count = visitors.near_count
-    for k in range(count):
-        i = sightings.visitors[visitors.near[k] if visitors.stop else k]
-        row = sightings.rows[i]
-        lag = history.depth if row == observer_row else lag_in_group(history, row, observer)
-        if lag != UNSEEN:
-            enter(sightings, i, lag)
-            finder.amended[finder.amended_count] = i
-            finder.amended_count += 1
+    observers, rows, lanes, masks = (
+        scanner.observers,
+        finder.sightings.rows,
+        scanner.lanes,
+        finder.masks,
+    )
+    narrow_to_cell(neighbours, place, history.present[finder.z_order.rows[place]].position, reach)
+    gather(observers, history, finder.z_order, place, neighbours.level)
+    select_near(neighbours, observers.centre, observers.half, reach)
+    in_use, listed, near, kept = (
+        (1 << observers.count) - 1,
+        neighbours.rows,
+        neighbours.near,
+        finder.seen,
+    )
+    for i in range(neighbours.near_count):
+        lanes[i] = in_use & lanes_near(neighbours, np.int64(near[i]), observers.boxes, reach)
+    for i in range(0, neighbours.near_count, LANES):
+        masks[i // LANES] = have_bits(load(lanes, i), in_use)
+    finder.sightings.count = list_lanes(masks, neighbours.near_count, 0, LANES, kept)
+    for i in range(finder.sightings.count):
+        rows[i], lanes[i] = listed[near[kept[i]]], lanes[kept[i]]
+        prefetch(history.trails.blocks[rows[i]], 2)
+    scan_trails(scanner, reach)
+    finder.lane = finder.amended_count = 0
 
 
 @inline
-def _apart(coordinates: Any, at: float, size: float, wraps: bool) -> Any:
-    apart = coordinates - at
-    return lower(abs(apart), abs(abs(apart) - size)) if wraps else apart
+def _squares(x: Any, y: Any, z: Any, at: Vec, size: Vec, wraps: bool) -> Any:
+    x, y, z = x - at.x, y - at.y, z - at.z
+    if wraps:
+        x, y, z = abs(x), abs(y), abs(z)
+        x, y, z = lower(x, abs(x - size.x)), lower(y, abs(y - size.y)), lower(z, abs(z - size.z))
+    return x * x + y * y + z * z
 
 
 @inline
-def _confirmed(finder: ViewFinder, observer: Record, first: int, doubtful: int) -> int:
-    """Those of the `doubtful` sightings from `first` on whose records are within reach."""
-    history, confirmed = finder.history, 0
-    while doubtful:
-        lane = first_lane(doubtful)
-        doubtful &= doubtful - 1
-        other = history.records.entries[finder.sightings.indices[first + lane]]
-        if is_within(history.space, observer, other, finder.reach):
-            confirmed |= 1 << lane
-    return confirmed
+def _squares_around(reach: float, doubt: float) -> tuple[Any, Any]:
+    """A squared distance up to the first is surely within reach, and one over the second is not."""
+    surely = (reach - doubt) * (reach - doubt) * (1 - 2.0**-18) if reach > doubt else -1.0
+    return np.float32(surely), np.float32((reach + doubt) * (reach + doubt) * (1 + 2.0**-18))
 
 
 @inline
 def _cut_to_reach(finder: ViewFinder, observer: Record) -> None:
-    space, sightings, reach, count = finder.history.space, finder.sightings, finder.reach, 0
-    size, wraps, doubt = space.size, space.wraps, 2 * space.slack
-    surely = (reach - doubt) * (reach - doubt) * (1 - 2.0**-18) if reach > doubt else -1.0
-    maybe = (reach + doubt) * (reach + doubt) * (1 + 2.0**-18)
-    xs, ys, zs, seen, at = sightings.x, sightings.y, sightings.z, finder.seen, observer.position
-    for first in range(0, sightings.count, BLOCK):
-        inside, possible, present, length = 0, 0, 0, min(sightings.count - first, BLOCK)
-        for i in range(0, length, LANES):
-            x = _apart(load(xs, first + i), at.x, size.x, wraps)
-            y = _apart(load(ys, first + i), at.y, size.y, wraps)
-            z = _apart(load(zs, first + i), at.z, size.z, wraps)
-            square = x * x + y * y + z * z
-            inside |= (square <= surely) << i
-            possible |= (square <= maybe) << i
-            present |= (load(xs, first + i) >= 0.0) << i
-        present &= (1 << length) - 1
-        inside |= _confirmed(finder, observer, first, (possible ^ inside) & present)
-        count = append_block(seen, count, first, inside & present)
-    finder.count = count
+    history, sightings, masks, reach = finder.history, finder.sightings, finder.masks, finder.reach
+    numbers, at, size, wraps = (
+        sightings.singles,
+        observer.position,
+        history.space.size,
+        history.space.wraps,
+    )
+    doubt, first = 2 * history.space.slack, finder.lane * LANES
+    still, drifting = (
+        _squares_around(reach, doubt),
+        _squares_around(reach, doubt + DRIFT * CUBE_DIAGONAL),
+    )
+    for block in range((sightings.count + LANES - 1) // LANES):
+        surely, maybe = drifting if sightings.drifts[block] else still
+        i = block * BLOCK + first
+        squares = _squares(
+            load(numbers, i + X), load(numbers, i + Y), load(numbers, i + Z), at, size, wraps
+        )
+        kept, possible = squares <= surely, squares <= maybe
+        if kept != possible:
+            doubtful = (kept ^ possible) & ((1 << min(sightings.count - block * LANES, LANES)) - 1)
+            while doubtful:
+                lane, doubtful = first_lane(doubtful), doubtful & (doubtful - 1)
+                other = history.records.entries[sightings.integers[i + INDEX + lane]]
+                kept |= is_within(history.space, observer, other, reach) << lane
+        masks[block] = kept
+
+
+@inline
+def _amend(finder: ViewFinder, observer_row: int, number: int) -> None:
+    """Make one sighting what the plain rule gives."""
+    history, integers, row = (
+        finder.history,
+        finder.sightings.integers,
+        finder.sightings.rows[number],
+    )
+    lag, place = seen_lag(history, observer_row, row), place_of_sighting(number, finder.lane)
+    finder.masks[number // LANES] &= ~(1 << number % LANES)
+    if lag < history.depth:
+        index, observer = history.index(row, lag), history.present[observer_row]
+        is_seen = is_within(history.space, observer, history.records.entries[index], finder.reach)
+        finder.masks[number // LANES] |= is_seen << number % LANES
+        at, finder.amended_count = 3 * finder.amended_count, finder.amended_count + 1
+        finder.amended[at], finder.amended[at + 1] = place, integers[place + INDEX]
+        finder.amended[at + 2] = integers[place + LAG]
+        integers[place + INDEX], integers[place + LAG] = index, lag
+
+
+@inline
+def _amend_for_group(finder: ViewFinder, observer_row: int) -> None:
+    """That also takes the observer out of its own view."""
+    visits, space, last = finder.scanner.visits, finder.history.space, -1
+    at = finder.history.present[observer_row].position
+    for i in range(0, visits.count, LANES):
+        x, y, z = load(visits.x, i), load(visits.y, i), load(visits.z, i)
+        near = _squares(x, y, z, at, space.size, False) <= load(visits.limits, i)
+        near &= have_bits(load(visits.lanes, i), 1 << finder.lane)
+        near &= (1 << min(visits.count - i, LANES)) - 1
+        while near:
+            number, near = np.int64(visits.numbers[i + first_lane(near)]), near & (near - 1)
+            if number != last:
+                _amend(finder, observer_row, number)
+            last = number
 
 
 @kernel
 def look(finder: ViewFinder, place: int) -> None:
     """Find the view of the observer at this place in the Z-order. Places must not go backwards."""
-    z_order = finder.z_order
-    observer = finder.history.present[z_order.rows[place]]
+    observers, sightings, row = (
+        finder.scanner.observers,
+        finder.sightings,
+        finder.z_order.rows[place],
+    )
     if finder.place < 0:
         list_everyone(finder.neighbours, finder.reach)
-    if finder.place < 0 or z_order.keys[finder.place] != z_order.keys[place]:
-        _view_at_cube(finder, place, observer.position)
-    _view_at_group(finder, z_order.rows[place])
-    _cut_to_reach(finder, observer)
-    finder.place = place
-    z_order.work[place] += 0.5 * finder.sightings.count + 2.0 * finder.count
+    if finder.place < 0 or place >= observers.stops[observers.count - 1]:
+        _sight_from(finder, place)
+    while place >= observers.stops[finder.lane]:
+        finder.lane += 1
+    for at in range(0, 3 * finder.amended_count, 3):
+        sightings.integers[finder.amended[at] + INDEX] = finder.amended[at + 1]
+        sightings.integers[finder.amended[at] + LAG] = finder.amended[at + 2]
+    finder.amended_count, finder.place = 0, place
+    _cut_to_reach(finder, finder.history.present[row])
+    _amend_for_group(finder, row)
+    finder.count = list_lanes(
+        finder.masks, sightings.count, finder.lane * LANES, BLOCK, finder.seen
+    )
+    finder.z_order.work[place] += 2.0 * sightings.count + 3.0 * finder.count

@@ -5,18 +5,21 @@ filtered for the half-size cell that holds the observer, that list for a quarter
 on. Observers come in Z-order, so each list serves many of them, and filtering keeps the order.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 
 from distsim.engine.state.history import History
 from distsim.engine.state.trails import BOX, fit_box
-from distsim.engine.views.boxes import Boxes, select_near
 from distsim.engine.views.z_order import ZOrder
-from distsim.native import Ints, Singles, Struct, inline, native, prefetch, skip
+from distsim.native import Indices, Ints, Singles, Struct, inline, native, prefetch, skip
+from distsim.native.lanes import LANES, columns, higher, list_lanes, load, lower
 from distsim.vec import Vec
 
-_SPLIT_AT = 64  # A cell is split if it holds this many observers on either side of the present one.
+_SPLIT_AT = (
+    256  # A cell is split if it holds this many observers on either side of the present one.
+)
+_MARGIN = 1 + 2.0**-16  # For the rounding of single-precision squares.
 _LISTS = 5  # A list is stored only if under 3/4 of its parent, so all fit in 4 times the first.
 
 
@@ -24,22 +27,31 @@ class NeighbourList(Struct):
     history: History
     z_order: ZOrder
     level: int  # The smallest cell that is listed has edge 2 ** level.
-    cells: Ints  # By level: the cell, and its list's range in `boxes`.
+    cells: Ints  # By level: the cell, and its list's range in `rows` and `boxes`.
     starts: Ints
     stops: Ints
-    boxes: Boxes  # Labelled with rows.
+    room: int
+    rows: Indices
+    boxes: Singles  # [BOX, room]
+    near_count: int
+    near: Indices  # The result of `select_near`, as places in the list.
+    masks: Ints
     _box: Singles
 
     def __init__(self, history: History, z_order: ZOrder) -> None:
         self.history, self.z_order = history, z_order
         self.cells, self.starts, self.stops = np.zeros((3, z_order.levels + 1), np.int64)
-        self.boxes = Boxes(history.space, _LISTS * history.capacity)
+        self.boxes = columns(BOX, _LISTS * history.capacity + LANES * z_order.levels, np.float32)
+        self.room = self.boxes.shape[1]
+        self.rows = np.empty(self.room, np.int32)
+        self.near = np.empty(history.capacity + 2 * LANES, np.int32)
+        self.masks = np.zeros(history.capacity // LANES + 1, np.int64)
         self._box = np.empty(BOX, np.float32)
 
 
-@native
+@inline
 def list_everyone(neighbours: NeighbourList, reach: float) -> None:
-    history, boxes = neighbours.history, neighbours.boxes
+    history, boxes, room = neighbours.history, neighbours.boxes, neighbours.room
     roster, top = history.roster, neighbours.z_order.levels
     lags = history.space.deepest_lag_within(reach) + 1
     for i in range(roster.count):
@@ -49,27 +61,76 @@ def list_everyone(neighbours: NeighbourList, reach: float) -> None:
         else:
             prefetch(history.boxes, roster.rows[min(i + 16, roster.count - 1)] * BOX + 2)
             box = skip(history.boxes, row * BOX)
-        boxes.put(i, row, box)
+        neighbours.rows[i] = row
+        for k in range(BOX):
+            boxes[k * room + i] = box[k]
     neighbours.level, neighbours.stops[top] = top, roster.count
 
 
 @inline
+def _gap(apart: Any, halves: Any, size: float, wraps: bool) -> Any:
+    """Along one axis, the space between boxes whose centres are this far apart."""
+    return higher(
+        (lower(abs(apart), abs(abs(apart) - size)) if wraps else abs(apart)) - halves, 0.0
+    )
+
+
+@native
+def select_near(neighbours: NeighbourList, centre: Vec, half: Vec, reach: float) -> None:
+    """Fill `near` from the current list, for observers anywhere in a box."""
+    space, boxes, room = neighbours.history.space, neighbours.boxes, neighbours.room
+    size, wraps, masks, start = (
+        space.size,
+        space.wraps,
+        neighbours.masks,
+        neighbours.starts[neighbours.level],
+    )
+    stop, limit = neighbours.stops[neighbours.level], reach * reach * _MARGIN
+    for i in range(start, stop, LANES):
+        j, k = i + room, i + 2 * room
+        x = _gap(load(boxes, i) - centre.x, load(boxes, i + 3 * room) + half.x, size.x, wraps)
+        y = _gap(load(boxes, j) - centre.y, load(boxes, j + 3 * room) + half.y, size.y, wraps)
+        z = _gap(load(boxes, k) - centre.z, load(boxes, k + 3 * room) + half.z, size.z, wraps)
+        masks[(i - start) // LANES] = x * x + y * y + z * z <= limit
+    neighbours.near_count = list_lanes(masks, stop - start, start, LANES, neighbours.near)
+
+
+@inline
+def lanes_near(neighbours: NeighbourList, place: int, others: Singles, reach: float) -> int:
+    """Which of sixteen other boxes, as [BOX, lane], are within reach of a listed one."""
+    size, box, room = neighbours.history.space.size, skip(neighbours.boxes, place), neighbours.room
+    halves, wraps = skip(others, 3 * LANES), neighbours.history.space.wraps
+    x = _gap(load(others, 0) - box[0], load(halves, 0) + box[3 * room], size.x, wraps)
+    y = _gap(load(others, LANES) - box[room], load(halves, LANES) + box[4 * room], size.y, wraps)
+    z = _gap(
+        load(others, 2 * LANES) - box[2 * room],
+        load(halves, 2 * LANES) + box[5 * room],
+        size.z,
+        wraps,
+    )
+    return x * x + y * y + z * z <= reach * reach * _MARGIN
+
+
+@inline
 def _descend(neighbours: NeighbourList, key: int, position: Vec, reach: float) -> None:
-    level, boxes = neighbours.level - 1, neighbours.boxes
+    level = neighbours.level - 1
     half = 0.5 * (1 << level)
     x, y, z = int(position.x) >> level, int(position.y) >> level, int(position.z) >> level
-    select_near(boxes, Vec(2 * x + 1, 2 * y + 1, 2 * z + 1) * half, Vec(half, half, half), reach)
-    count, near, start = boxes.near_count, boxes.near, boxes.stop
-    if 4 * count < 3 * (boxes.stop - boxes.start):
-        labels, columns, room = boxes.labels, boxes.columns, boxes.room
+    centre = Vec(2 * x + 1, 2 * y + 1, 2 * z + 1) * half
+    select_near(neighbours, centre, Vec(half, half, half), reach)
+    start, stop = neighbours.starts[level + 1], neighbours.stops[level + 1]
+    count, near, rows = neighbours.near_count, neighbours.near, neighbours.rows
+    if 4 * count < 3 * (stop - start):
+        start = (stop + LANES - 1) // LANES * LANES
+        stop = start + count
+        boxes, room = neighbours.boxes, neighbours.room
         for i in range(count):
             place = near[i]
-            labels[start + i] = labels[place]
+            rows[start + i] = rows[place]
             for k in range(BOX):
-                columns[k * room + start + i] = columns[k * room + place]
-        boxes.start, boxes.stop = start, start + count
+                boxes[k * room + start + i] = boxes[k * room + place]
     neighbours.level, neighbours.cells[level] = level, key >> 3 * level
-    neighbours.starts[level], neighbours.stops[level] = boxes.start, boxes.stop
+    neighbours.starts[level], neighbours.stops[level] = start, stop
 
 
 @inline
@@ -83,15 +144,9 @@ def _is_crowded(z_order: ZOrder, place: int, level: int) -> bool:
 @inline
 def narrow_to_cell(neighbours: NeighbourList, place: int, position: Vec, reach: float) -> None:
     """Filter the list down to a small cell around the observer at this place in the Z-order."""
-    z_order, boxes = neighbours.z_order, neighbours.boxes
+    z_order = neighbours.z_order
     key = z_order.keys[place]
     while neighbours.cells[neighbours.level] != key >> 3 * neighbours.level:
         neighbours.level += 1
-    boxes.start, boxes.stop = (
-        neighbours.starts[neighbours.level],
-        neighbours.stops[neighbours.level],
-    )
-    while (
-        reach < math.inf and neighbours.level > 1 and _is_crowded(z_order, place, neighbours.level)
-    ):
+    while neighbours.level > 1 and _is_crowded(z_order, place, neighbours.level):
         _descend(neighbours, key, position, reach)

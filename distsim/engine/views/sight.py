@@ -5,6 +5,7 @@ from distsim.engine.state.records import Record
 from distsim.engine.state.trails import (
     DRIFT,
     DRIFTS,
+    FOR_EVER,
     age_of,
     flags_of,
     lags_of,
@@ -12,46 +13,53 @@ from distsim.engine.state.trails import (
     place_of,
 )
 from distsim.native import inline, kernel, native
-from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of
+from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of, larger
 from distsim.vec import Vec
 
 UNSEEN = -1
 # A player closes in more slowly than its light. So if the light of a leg is this far short of a
 # cube, that of no later leg has come, and none lies in that cube.
 _FAR_SHORT = 2 * CUBE_DIAGONAL + 0.1
-_CLOSE = 4  # In legs.
+_CLOSE = 3  # In legs, or in cubes of light.
 
 
 @inline
-def skip_legs(history: History, row: int, cube: Vec, guess: int) -> int:
-    """A leg, close to the one that is seen from a cube, such that no later one can be seen there.
+def probe_leg(history: History, row: int, leg: int, centre: Vec, half: Vec) -> tuple[float, int]:
+    """How much more than `_FAR_SHORT` a leg's light lacks to reach the cube of any place in a box.
 
-    Each probe steps by the light that it lacks, and if that is slow to settle, the range is halved.
+    Also a guess at the leg that lacks only a little more.
     """
     trails, space, now = history.trails, history.space, history.time
-    low, high = oldest_leg(trails, row), trails.blocks[row].newest
-    legs_a_cube, probe, tries = (high - low) / (space.c * min(history.depth, now + 1)), guess, 0
-    while high - low > _CLOSE:
-        tries += 1
-        if tries > 4 or not low < probe < high:
-            probe = (low + high) >> 1 if tries > 4 or probe <= low else high - 1
-        span = space.span(cube, cube_of(place_of(trails, probe)))
-        lack = span - space.c * age_of(trails, probe, now) - _FAR_SHORT
-        if 0 < lack * legs_a_cube < _CLOSE and lack < 2 * _CLOSE:
-            return probe
-        low, high = (low, probe) if lack > 0 else (probe, high)
-        probe -= int(lack * legs_a_cube) - _CLOSE // 2
-    return high
+    d = space.offset(centre, cube_of(place_of(trails, leg)) + Vec(0.5, 0.5, 0.5))
+    span = larger(Vec(abs(d.x), abs(d.y), abs(d.z)) - half + Vec(0.5, 0.5, 0.5), Vec(1, 1, 1))
+    lack = span.length() - space.c * age_of(trails, leg, now) - _FAR_SHORT
+    legs_a_cube = trails.blocks[row].count / (space.c * min(history.depth, now + 1))
+    return lack, leg - int((lack - _CLOSE / 2) * legs_a_cube)
 
 
 @native
+def skip_legs(history: History, row: int, guess: int, centre: Vec, half: Vec) -> int:
+    """A leg after which none is seen from any place in a box, and not long after one that is.
+
+    If the guesses are slow to settle, the range is halved.
+    """
+    low, high, tries = oldest_leg(history.trails, row), history.trails.blocks[row].newest, 0
+    while high - low > _CLOSE:
+        leg = min(guess, high - 1) if tries < 4 and guess > low else (low + high) >> 1
+        lack, guess = probe_leg(history, row, leg, centre, half)
+        if 0 < lack < _CLOSE:
+            return leg
+        low, high, tries = low if lack > 0 else leg, leg if lack > 0 else high, tries + 1
+    return high
+
+
+@inline
 def delayed_lag(history: History, row: int, cube: Vec) -> int:
     """The lag of the newest record whose light has reached a cube. It may be `depth` or more."""
-    trails = history.trails
-    leg = skip_legs(history, row, cube, trails.blocks[row].newest)
+    leg = skip_legs(history, row, FOR_EVER, cube + Vec(0.5, 0.5, 0.5), Vec(0, 0, 0))
     while True:
-        delay = history.space.delay(cube, cube_of(place_of(trails, leg)))
-        least, greatest = lags_of(trails, row, leg, history.time)
+        delay = history.space.delay(cube, cube_of(place_of(history.trails, leg)))
+        least, greatest = lags_of(history.trails, row, leg, history.time)
         if delay <= greatest:
             return max(delay, least)
         leg -= 1
@@ -69,7 +77,7 @@ def _gap(space: Space, at: Vec, centre: Vec) -> float:
     return apart - space.group_edge / 2 - space.slack - WALL_GAP
 
 
-@native
+@inline
 def lag_in_group(history: History, row: int, observer: Record) -> int:
     """The lag of the newest record in the observer's group, or UNSEEN if light is as quick."""
     trails, space, young = history.trails, history.space, history.least_delay
@@ -91,6 +99,16 @@ def lag_in_group(history: History, row: int, observer: Record) -> int:
     return UNSEEN
 
 
+@native
+def seen_lag(history: History, observer_row: int, row: int) -> int:
+    """The lag of the record that an observer would see with unlimited sight, or `depth` or more."""
+    if row == observer_row:
+        return history.depth
+    observer = history.present[observer_row]
+    lag = lag_in_group(history, row, observer)
+    return delayed_lag(history, row, cube_of(observer.position)) if lag == UNSEEN else lag
+
+
 @inline
 def is_within(space: Space, observer: Record, other: Record, radius: float) -> bool:
     return other.alive and space.offset(observer.position, other.position).length() <= radius
@@ -100,11 +118,7 @@ def is_within(space: Space, observer: Record, other: Record, radius: float) -> b
 def seen_record(history: History, observer_row: int, id: int) -> tuple[int, int]:
     """The index of player `id`'s record in a view, or UNSEEN, and the time that it shows."""
     row, observer = history.roster.row_of(id), history.present[observer_row]
-    if row < 0 or row == observer_row:
-        return UNSEEN, 0
-    lag = lag_in_group(history, row, observer)
-    if lag == UNSEEN:
-        lag = delayed_lag(history, row, cube_of(observer.position))
+    lag = seen_lag(history, observer_row, row) if row >= 0 else history.depth
     if lag >= history.depth:
         return UNSEEN, 0
     index, space = history.index(row, lag), history.space

@@ -1,0 +1,78 @@
+"""The players of up to sixteen cubes that follow each other in Z-order, with a cube in each lane."""
+
+import numpy as np
+
+from distsim.engine.state.history import History
+from distsim.engine.state.trails import BOX
+from distsim.engine.views.z_order import ZOrder
+from distsim.native import Ints, Singles, Struct, inline, prefetch, skip
+from distsim.native.lanes import LANES, columns, load
+from distsim.spacetime.space import cube_of, larger, smaller
+from distsim.vec import Vec
+
+
+class Observers(Struct):
+    count: int  # Of cubes.
+    stops: Ints  # By lane: the place in the Z-order after its last observer.
+    cubes: Singles  # [axis, lane]
+    boxes: Singles  # [BOX, lane]: around each cube's observers.
+    bounds: Singles  # [2, lane]: the corners of a box around the cubes, laid out like four legs.
+    centre: Vec  # Of a box around them all.
+    half: Vec
+
+    def __init__(self) -> None:
+        self.stops = np.zeros(LANES, np.int64)
+        self.cubes, self.boxes, self.bounds = columns(3, BOX * LANES, np.float32)
+
+
+@inline
+def _put(lanes: Singles, at: int, vec: Vec) -> None:
+    lanes[at], lanes[at + LANES], lanes[at + 2 * LANES] = vec.x, vec.y, vec.z
+
+
+@inline
+def _count_cubes(observers: Observers, z_order: ZOrder, start: int, level: int) -> int:
+    """Stop where the curve leaves a cell of this level, or else at its longest jump near the end."""
+    keys, place, best, longest = z_order.keys, start, 0, 0
+    for lane in range(LANES):
+        key = keys[place]
+        while place < z_order.count and keys[place] == key:
+            place += 1
+        observers.stops[lane] = place
+        if place == z_order.count or (keys[place] ^ key) >> 3 * level:
+            return lane + 1
+        if 4 * (lane + 1) >= 3 * LANES and 2 * (keys[place] ^ key) >= longest:
+            best, longest = lane + 1, max(keys[place] ^ key, longest)
+    return best
+
+
+@inline
+def gather(observers: Observers, history: History, z_order: ZOrder, start: int, level: int) -> None:
+    """Take the players from place `start` on, in one cell of edge 2 ** level."""
+    observers.count = _count_cubes(observers, z_order, start, level)
+    lowest = highest = history.present[z_order.rows[start]].position
+    stop = observers.stops[observers.count - 1]
+    for place in range(stop, min(2 * stop - start, z_order.count)):
+        prefetch(history.present[z_order.rows[place]], 1)
+    for lane in range(observers.count):
+        low = high = history.present[z_order.rows[start]].position
+        for place in range(start + 1, observers.stops[lane]):
+            at = history.present[z_order.rows[place]].position
+            low, high = smaller(low, at), larger(high, at)
+        _put(observers.cubes, lane, cube_of(low))
+        _put(observers.boxes, lane, (low + high) * 0.5)
+        _put(observers.boxes, 3 * LANES + lane, (high - low) * 0.5)
+        lowest, highest, start = smaller(lowest, low), larger(highest, high), observers.stops[lane]
+    observers.centre, observers.half = (lowest + highest) * 0.5, (highest - lowest) * 0.5
+    for at in range(0, LANES, 4):
+        observers.bounds[at], observers.bounds[at + 1], observers.bounds[at + 2] = cube_of(lowest)
+        top = skip(observers.bounds, LANES + at)
+        top[0], top[1], top[2] = cube_of(highest) + Vec(1, 1, 1)
+
+
+@inline
+def may_lie_in_cubes(observers: Observers, legs: Singles, count: int) -> bool:
+    """Whether any of the last `count` of four legs may."""
+    at = load(legs, 0)
+    inside = (load(observers.bounds, 0) <= at) & (load(observers.bounds, LANES) > at)
+    return (inside & inside >> 1 & inside >> 2 & 0x1111) >> 4 * (4 - count) != 0
