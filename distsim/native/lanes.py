@@ -120,6 +120,7 @@ _define(abs, 1, lambda b, x: _unary(b, "fabs", x))
 floor = _of_one(lambda b, x: _unary(b, "floor", x))
 ceil = _of_one(lambda b, x: _unary(b, "ceil", x))
 sqrt = _of_one(lambda b, x: _unary(b, "sqrt", x))
+shift_down = _of_two(ir.IRBuilder.lshr)
 lower = _of_two(lambda b, x, y: b.select(_compare(b, "<", x, y), x, y))
 higher = _of_two(lambda b, x, y: b.select(_compare(b, ">", x, y), x, y))
 have_bits = _of_two(lambda b, x, y: _mask(b, "!=", b.and_(x, y), x.type(None)), types.int64)
@@ -160,6 +161,7 @@ def _conversion(dtype: Any, convert: Callable[..., Any]) -> Any:
 
 
 doubles = _conversion(types.float64, ir.IRBuilder.fpext)
+singles = _conversion(types.float32, ir.IRBuilder.sitofp)
 integers = _conversion(types.int32, ir.IRBuilder.fptosi)
 
 
@@ -204,16 +206,6 @@ def first_lane(typing: Any, mask: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], cgutils.true_bit)
-
-    return types.int64(types.int64), generate
-
-
-@intrinsic
-def last_lane(typing: Any, mask: Any) -> Any:
-    """The same for the highest."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.xor(WORD(63), builder.ctlz(args[0], cgutils.true_bit))
 
     return types.int64(types.int64), generate
 

@@ -261,9 +261,20 @@ def _unbox_struct(shape: StructType, value: Any, c: Any) -> Any:
     return NativeValue(address, is_error=c.pyapi.c_api_error())
 
 
+def _uncounted(c: Any, kind: Any, value: Any) -> Any:
+    """The caller keeps its text and arrays alive, and counting references to them is slow."""
+    if not isinstance(kind, types.UnicodeType | types.Array):
+        return value
+    c.context.nrt.decref(c.builder, kind, value)
+    parts = c.context.make_helper(c.builder, kind, value)
+    parts.meminfo = parts.meminfo.type(None)
+    return parts._getvalue()
+
+
 @unbox(BundleType)
 def _unbox_bundle(shape: BundleType, value: Any, c: Any) -> Any:
     items = c.unbox(types.Tuple(list(shape.fields.values())), value)
     fields = cgutils.unpack_tuple(c.builder, items.value, len(shape.fields))
+    fields = [_uncounted(c, *pair) for pair in zip(shape.fields.values(), fields, strict=True)]
     packed = cgutils.make_anonymous_struct(c.builder, fields)
     return NativeValue(packed, is_error=items.is_error, cleanup=items.cleanup)

@@ -204,12 +204,12 @@ def _search(history: History, row: int, time: int) -> int:
 @inline
 def _repeats(history: History, record: Record, earlier: Record) -> bool:
     """Whether the earlier record can stand for this one, to the bit."""
-    new, old, differences = words_of(record), words_of(earlier), 0
-    if record.proper_time != earlier.proper_time + (record.time - earlier.time):
-        return False
-    for word in range(history.width):
-        if word != _TIME and word != _PROPER_TIME:
-            differences |= new[word] ^ old[word]
+    new, old = words_of(record), words_of(earlier)
+    differences = record.proper_time != earlier.proper_time + (record.time - earlier.time)
+    for word in range(_TIME):
+        differences |= new[word] ^ old[word]
+    for word in range(_PROPER_TIME + 1, history.width):  # The group follows from the position.
+        differences |= new[word] ^ old[word]
     return differences == 0
 
 
@@ -223,7 +223,7 @@ def store(history: History, row: int, record: Record, has_moved: bool) -> bool:
         return False
     if history.time - record.time >= history.depth - 1:
         block.count = history.trails.blocks[row].count = 0
-    extend_trail(history.trails, row, record, before, history.space.grain)
+    extend_trail(history.trails, row, record, before, history.space)
     at = append(records, row)
     copy_words(records.entries[at], record, history.width)
     is_next = record.time == runs[2 * row] + 1
@@ -277,6 +277,7 @@ def catch_up(history: History, row: int) -> None:
 def prefetch_ends(history: History, row: int) -> None:
     """Start fetching what `store` will need."""
     record = history.records.entries[history.records.blocks[row].newest + 1]
+    prefetch(record, -history.width)
     prefetch(record, 0)
     prefetch(record, 7)
     prefetch(record, history.width - 1)

@@ -53,6 +53,8 @@ def reopen_draft(history: History, row: int) -> None:
 def _move(space: Space, player: Record) -> bool:
     """Returns whether its position changed."""
     at, velocity, size = player.position, player.velocity, space.size
+    if velocity == Vec(0, 0, 0) and min(at.x, at.y, at.z) > 0:  # At 0 it is on a wall.
+        return False
     x, vx = space.step(at.x, velocity.x, size.x)
     y, vy = space.step(at.y, velocity.y, size.y)
     z, vz = space.step(at.z, velocity.z, size.z)

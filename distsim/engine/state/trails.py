@@ -1,8 +1,8 @@
 """A player's trail: where it has been, in legs of 16 bytes, so that a search reads few records.
 
-A leg is a stay in one cube, within `DRIFT` of where it began. All its records are the same delay
-from any observer. A standing player has one leg, and a moving one a few for each cube that it
-crosses, however slow light is. A leg is x, y and z in single precision, and a 32-bit word: the
+A leg is a stay in one place or, if light is slow, in one cube and within `DRIFT` of where it began.
+All its records are the same delay from any observer. A standing player has one leg, and slow light
+does not multiply a moving one's. A leg is x, y and z in single precision, and a 32-bit word: the
 time of its first record, times four, and two flags. The oldest leg reaches back for ever.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from distsim.engine.state.logs import Logs, append, drop_oldest
 from distsim.engine.state.records import Record
-from distsim.native import Singles, indices_of, inline, native, singles_of
+from distsim.native import Singles, indices_of, inline, native, singles_of, skip
 from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of, larger, smaller
 from distsim.vec import Vec
 
@@ -21,6 +21,7 @@ DRIFT = 0.25  # On each axis.
 ABSENT, DRIFTS = 1, 2  # The player is not alive; it does not stand quite still.
 FOR_EVER = 2**62
 BOX = 6  # A centre and three half-widths.
+_SLOW_LIGHT = 0.5  # At any higher c, light soon passes a few more legs, so none need drift.
 _SAMPLES = 24  # The most legs that a box is fitted to.
 
 
@@ -42,12 +43,6 @@ def age_of(trails: Logs, leg: int, now: int) -> int:
 
 
 @inline
-def is_plain(leg: Singles, time: int) -> bool:
-    """Whether a leg began at this time, and has no flag."""
-    return indices_of(leg)[3] == np.int32(4 * time)
-
-
-@inline
 def oldest_leg(trails: Logs, row: int) -> int:
     return trails.blocks[row].newest - trails.blocks[row].count + 1
 
@@ -62,21 +57,27 @@ def lags_of(trails: Logs, row: int, leg: int, now: int) -> tuple[int, int]:
 
 
 @inline
-def extend_trail(trails: Logs, row: int, record: Record, before: Record, grain: float) -> None:
+def _is_on_leg(at: Vec, start: Vec) -> bool:
+    apart = max(abs(at.x - start.x), abs(at.y - start.y), abs(at.z - start.z))
+    return apart <= DRIFT and cube_of(at) == cube_of(start)
+
+
+@inline
+def extend_trail(trails: Logs, row: int, record: Record, before: Record, space: Space) -> None:
     """Add a row's newest record. `before` is the one that it follows, if the trail has any."""
     at, flags = record.position, 0 if record.alive else ABSENT
     if trails.blocks[row].count:
         leg = trails.blocks[row].newest
-        start = place_of(trails, leg)
-        is_near = max(abs(at.x - start.x), abs(at.y - start.y), abs(at.z - start.z)) <= DRIFT
-        if is_near and cube_of(at) == cube_of(start) and flags_of(trails, leg) & ABSENT == flags:
-            if at != before.position:
+        if flags_of(trails, leg) & ABSENT == flags:
+            if at == before.position:
+                return
+            if space.c < _SLOW_LIGHT and _is_on_leg(at, place_of(trails, leg)):
                 indices_of(trails.entries[leg])[3] |= DRIFTS
-            return
+                return
     leg = append(trails, row)
     new = singles_of(trails.entries[leg])
     # Rounding down keeps it in its cube, and at this grain its distance from any cube is exact.
-    new[0], new[1], new[2] = cube_of(at * (1 / grain)) * grain
+    new[0], new[1], new[2] = cube_of(at * (1 / space.grain)) * space.grain
     indices_of(trails.entries[leg])[3] = 4 * record.time + flags
 
 
@@ -102,7 +103,7 @@ def _leg_at(trails: Logs, row: int, now: int, lag: int) -> int:
 def widening(space: Space) -> float:
     """The most by which a player's box can reach beyond all its legs."""
     return (
-        DRIFT + space.deepest_lag() // _SAMPLES * (DRIFT + space.c + 2 * WALL_GAP)
+        2 * DRIFT + space.deepest_lag() // _SAMPLES * (DRIFT + space.c + 2 * WALL_GAP)
         if space.c < math.inf
         else 0.0
     )
@@ -120,9 +121,13 @@ def fit_box(
     gone in between.
     """
     c, newest, slack = space.c, trails.blocks[row].newest, space.slack
+    if trails.blocks[row].count == 1 and not flags_of(trails, newest):
+        box[0], box[1], box[2] = place_of(trails, newest)
+        box[3] = box[4] = box[5] = slack
+        return
     oldest = _leg_at(trails, row, now, lags - 1)
     stride = (newest - oldest) // _SAMPLES + 1
-    unsampled = (stride - 1) * (DRIFT + c + 2 * WALL_GAP) if stride > 1 else 0.0
+    unsampled = (stride - 1) * (DRIFT + c + 2 * WALL_GAP) + DRIFT if stride > 1 else 0.0
     if stride == 1 and oldest < newest and not flags_of(trails, oldest) & DRIFTS:
         step = place_of(trails, oldest) - place_of(trails, oldest + 1)
         too_late = c * age_of(trails, oldest + 1, now) - reach - 2 * CUBE_DIAGONAL - 2 * slack
@@ -135,11 +140,17 @@ def fit_box(
     )
     home, first = place_of(trails, newest), oldest_leg(trails, row)
     low, high = Vec(spare, spare, spare), Vec(-spare, -spare, -spare)
+    legs, wraps = singles_of(trails.entries[0]), space.wraps
     for leg in range(newest, oldest - 1 + is_unseen, -stride):
-        light = max(c * age_of(trails, leg, now), group) if leg > first else math.inf
-        leeway = max(spare - light, 0.0) * (1 / CUBE_DIAGONAL) if stride == 1 else -unsampled
-        leeway -= DRIFT if flags_of(trails, leg) & DRIFTS or stride > 1 else 0.0
-        offset, each = space.offset(home, place_of(trails, leg)), Vec(leeway, leeway, leeway)
+        at, leeway = skip(legs, 4 * leg), -unsampled
+        stamp = np.int64(indices_of(at)[3])
+        if stride == 1 and leg > first:
+            age = (4 * now + 3 - stamp) >> 2 & (2**30 - 1)
+            leeway = max(spare - max(c * age, group), 0.0) * (1 / CUBE_DIAGONAL)
+        leeway -= DRIFT * (stamp & DRIFTS != 0)
+        offset, each = Vec(at[0], at[1], at[2]) - home, Vec(leeway, leeway, leeway)
+        if wraps:
+            offset = space.offset(Vec(0, 0, 0), offset)
         low, high = smaller(low, offset + each), larger(high, offset - each)
     centre, half = home + (low + high) * 0.5, larger(high - low, Vec(0, 0, 0)) * 0.5
     box[0], box[1], box[2] = centre

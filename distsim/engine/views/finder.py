@@ -7,7 +7,6 @@ for its group (algorithm 3). A record is read only where single precision cannot
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record
@@ -24,16 +23,20 @@ from distsim.engine.views.scanner import Scanner, scan_trails
 from distsim.engine.views.sight import is_within, seen_lag
 from distsim.engine.views.sightings import (
     BLOCK,
+    CUBE,
     INDEX,
     LAG,
+    MAY_BE_UNKNOWN,
+    MAY_DRIFT,
+    MOST_VISITS,
+    UNKNOWN,
     Sightings,
     X,
     Y,
     Z,
-    place_of_sighting,
 )
 from distsim.engine.views.z_order import ZOrder
-from distsim.native import Indices, Ints, Struct, inline, kernel, prefetch
+from distsim.native import Indices, Ints, Struct, inline, kernel, prefetch, skip
 from distsim.native.lanes import LANES, first_lane, have_bits, list_lanes, load, lower
 from distsim.spacetime.space import CUBE_DIAGONAL
 from distsim.vec import Vec
@@ -54,11 +57,11 @@ class ViewFinder(Struct):
     count: int
     seen: Indices  # The view itself, as places among the sightings.
 
-    def __init__(self, history: History, z_order: ZOrder, spans: NDArray[np.float32]) -> None:
+    def __init__(self, history: History, z_order: ZOrder) -> None:
         self.history, self.z_order = history, z_order
-        self.neighbours, self.scanner = NeighbourList(history, z_order), Scanner(history, spans)
+        self.neighbours, self.scanner = NeighbourList(history, z_order), Scanner(history)
         self.sightings, self.masks = self.scanner.sightings, self.neighbours.masks
-        self.amended = np.empty((history.capacity, 3), np.int64)
+        self.amended = np.empty((MOST_VISITS * history.capacity, 3), np.int64)
         self.seen = np.empty(history.capacity + 2 * LANES, np.int32)
 
     def index(self, i: int) -> int:
@@ -79,36 +82,21 @@ class ViewFinder(Struct):
 @inline
 def _sight_from(finder: ViewFinder, place: int) -> None:
     """For the observer at this place and the next ones."""
-    history, neighbours, scanner, reach = (
-        finder.history,
-        finder.neighbours,
-        finder.scanner,
-        finder.reach,
-    )
-    observers, rows, lanes, masks = (
-        scanner.observers,
-        finder.sightings.rows,
-        scanner.lanes,
-        finder.masks,
-    )
+    history, neighbours, observers = finder.history, finder.neighbours, finder.scanner.observers
+    reach, rows, masks, kept = finder.reach, finder.sightings.rows, finder.masks, finder.seen
     narrow_to_cell(neighbours, place, history.present[finder.z_order.rows[place]].position, reach)
     gather(observers, history, finder.z_order, place, neighbours.level)
     select_near(neighbours, observers.centre, observers.half, reach)
-    in_use, listed, near, kept = (
-        (1 << observers.count) - 1,
-        neighbours.rows,
-        neighbours.near,
-        finder.seen,
-    )
+    in_use, listed, near = (1 << observers.count) - 1, neighbours.rows, neighbours.near
     for i in range(neighbours.near_count):
-        lanes[i] = in_use & lanes_near(neighbours, np.int64(near[i]), observers.boxes, reach)
+        kept[i] = lanes_near(neighbours, np.int64(near[i]), observers.boxes, reach)
     for i in range(0, neighbours.near_count, LANES):
-        masks[i // LANES] = have_bits(load(lanes, i), in_use)
+        masks[i // LANES] = have_bits(load(kept, i), in_use)
     finder.sightings.count = list_lanes(masks, neighbours.near_count, 0, LANES, kept)
     for i in range(finder.sightings.count):
-        rows[i], lanes[i] = listed[near[kept[i]]], lanes[kept[i]]
+        rows[i] = listed[near[kept[i]]]
         prefetch(history.trails.blocks[rows[i]], 2)
-    scan_trails(scanner, reach)
+    scan_trails(finder.scanner, reach)
     finder.lane = finder.amended_count = 0
 
 
@@ -129,6 +117,24 @@ def _squares_around(reach: float, doubt: float) -> tuple[Any, Any]:
 
 
 @inline
+def _settle(finder: ViewFinder, observer: Record, block: int, kept: int, doubtful: int) -> int:
+    """Find the records of some of a block's sightings, and keep those that are within reach."""
+    history, numbers = (
+        finder.history,
+        skip(finder.sightings.integers, block * BLOCK + finder.lane * CUBE),
+    )
+    while doubtful:
+        lane, doubtful = first_lane(doubtful), doubtful & (doubtful - 1)
+        if numbers[INDEX + lane] == UNKNOWN:
+            row = finder.sightings.rows[block * LANES + lane]
+            numbers[INDEX + lane] = history.index(row, np.int64(numbers[LAG + lane]))
+        if not kept >> lane & 1:
+            other = history.records.entries[numbers[INDEX + lane]]
+            kept |= is_within(history.space, observer, other, finder.reach) << lane
+    return kept
+
+
+@inline
 def _cut_to_reach(finder: ViewFinder, observer: Record) -> None:
     history, sightings, masks, reach = finder.history, finder.sightings, finder.masks, finder.reach
     numbers, at, size, wraps = (
@@ -137,24 +143,21 @@ def _cut_to_reach(finder: ViewFinder, observer: Record) -> None:
         history.space.size,
         history.space.wraps,
     )
-    doubt, first = 2 * history.space.slack, finder.lane * LANES
+    doubt, first = 2 * history.space.slack, finder.lane * CUBE
     still, drifting = (
         _squares_around(reach, doubt),
         _squares_around(reach, doubt + DRIFT * CUBE_DIAGONAL),
     )
     for block in range((sightings.count + LANES - 1) // LANES):
-        surely, maybe = drifting if sightings.drifts[block] else still
+        surely, maybe = drifting if sightings.flags[block] & MAY_DRIFT else still
         i = block * BLOCK + first
         squares = _squares(
             load(numbers, i + X), load(numbers, i + Y), load(numbers, i + Z), at, size, wraps
         )
         kept, possible = squares <= surely, squares <= maybe
-        if kept != possible:
-            doubtful = (kept ^ possible) & ((1 << min(sightings.count - block * LANES, LANES)) - 1)
-            while doubtful:
-                lane, doubtful = first_lane(doubtful), doubtful & (doubtful - 1)
-                other = history.records.entries[sightings.integers[i + INDEX + lane]]
-                kept |= is_within(history.space, observer, other, reach) << lane
+        if kept != possible or sightings.flags[block] & MAY_BE_UNKNOWN:
+            unknown = possible & (load(sightings.integers, i + INDEX) <= UNKNOWN)
+            kept = _settle(finder, observer, block, kept, kept ^ possible | unknown)
         masks[block] = kept
 
 
@@ -166,7 +169,10 @@ def _amend(finder: ViewFinder, observer_row: int, number: int) -> None:
         finder.sightings.integers,
         finder.sightings.rows[number],
     )
-    lag, place = seen_lag(history, observer_row, row), place_of_sighting(number, finder.lane)
+    lag, place = (
+        seen_lag(history, observer_row, row),
+        number // LANES * BLOCK + finder.lane * CUBE + number % LANES,
+    )
     finder.masks[number // LANES] &= ~(1 << number % LANES)
     if lag < history.depth:
         index, observer = history.index(row, lag), history.present[observer_row]
@@ -181,18 +187,15 @@ def _amend(finder: ViewFinder, observer_row: int, number: int) -> None:
 @inline
 def _amend_for_group(finder: ViewFinder, observer_row: int) -> None:
     """That also takes the observer out of its own view."""
-    visits, space, last = finder.scanner.visits, finder.history.space, -1
+    visits, space = finder.scanner.visits, finder.history.space
     at = finder.history.present[observer_row].position
     for i in range(0, visits.count, LANES):
         x, y, z = load(visits.x, i), load(visits.y, i), load(visits.z, i)
         near = _squares(x, y, z, at, space.size, False) <= load(visits.limits, i)
-        near &= have_bits(load(visits.lanes, i), 1 << finder.lane)
         near &= (1 << min(visits.count - i, LANES)) - 1
         while near:
             number, near = np.int64(visits.numbers[i + first_lane(near)]), near & (near - 1)
-            if number != last:
-                _amend(finder, observer_row, number)
-            last = number
+            _amend(finder, observer_row, number)
 
 
 @kernel
@@ -209,13 +212,11 @@ def look(finder: ViewFinder, place: int) -> None:
         _sight_from(finder, place)
     while place >= observers.stops[finder.lane]:
         finder.lane += 1
-    for at in range(0, 3 * finder.amended_count, 3):
+    for at in range(3 * finder.amended_count - 3, -1, -3):
         sightings.integers[finder.amended[at] + INDEX] = finder.amended[at + 1]
         sightings.integers[finder.amended[at] + LAG] = finder.amended[at + 2]
     finder.amended_count, finder.place = 0, place
     _cut_to_reach(finder, finder.history.present[row])
     _amend_for_group(finder, row)
-    finder.count = list_lanes(
-        finder.masks, sightings.count, finder.lane * LANES, BLOCK, finder.seen
-    )
+    finder.count = list_lanes(finder.masks, sightings.count, finder.lane * CUBE, BLOCK, finder.seen)
     finder.z_order.work[place] += 2.0 * sightings.count + 3.0 * finder.count

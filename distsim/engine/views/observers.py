@@ -5,10 +5,12 @@ import numpy as np
 from distsim.engine.state.history import History
 from distsim.engine.state.trails import BOX
 from distsim.engine.views.z_order import ZOrder
-from distsim.native import Ints, Singles, Struct, inline, prefetch, skip
-from distsim.native.lanes import LANES, columns, load
+from distsim.native import Ints, Singles, Struct, inline, prefetch
+from distsim.native.lanes import LANES, columns
 from distsim.spacetime.space import cube_of, larger, smaller
 from distsim.vec import Vec
+
+MOST_CUBES = LANES
 
 
 class Observers(Struct):
@@ -16,13 +18,12 @@ class Observers(Struct):
     stops: Ints  # By lane: the place in the Z-order after its last observer.
     cubes: Singles  # [axis, lane]
     boxes: Singles  # [BOX, lane]: around each cube's observers.
-    bounds: Singles  # [2, lane]: the corners of a box around the cubes, laid out like four legs.
     centre: Vec  # Of a box around them all.
     half: Vec
 
     def __init__(self) -> None:
         self.stops = np.zeros(LANES, np.int64)
-        self.cubes, self.boxes, self.bounds = columns(3, BOX * LANES, np.float32)
+        self.cubes, self.boxes = columns(2, BOX * LANES, np.float32)
 
 
 @inline
@@ -64,15 +65,3 @@ def gather(observers: Observers, history: History, z_order: ZOrder, start: int, 
         _put(observers.boxes, 3 * LANES + lane, (high - low) * 0.5)
         lowest, highest, start = smaller(lowest, low), larger(highest, high), observers.stops[lane]
     observers.centre, observers.half = (lowest + highest) * 0.5, (highest - lowest) * 0.5
-    for at in range(0, LANES, 4):
-        observers.bounds[at], observers.bounds[at + 1], observers.bounds[at + 2] = cube_of(lowest)
-        top = skip(observers.bounds, LANES + at)
-        top[0], top[1], top[2] = cube_of(highest) + Vec(1, 1, 1)
-
-
-@inline
-def may_lie_in_cubes(observers: Observers, legs: Singles, count: int) -> bool:
-    """Whether any of the last `count` of four legs may."""
-    at = load(legs, 0)
-    inside = (load(observers.bounds, 0) <= at) & (load(observers.bounds, LANES) > at)
-    return (inside & inside >> 1 & inside >> 2 & 0x1111) >> 4 * (4 - count) != 0

@@ -8,7 +8,6 @@ import numpy as np
 
 from distsim.engine.state.history import History
 from distsim.engine.views.finder import ViewFinder
-from distsim.engine.views.scanner import spans_by_lag
 from distsim.engine.views.z_order import ZOrder
 from distsim.native import Floats, Ints, Struct, inline, kernel
 from distsim.native.shapes import recast
@@ -27,8 +26,7 @@ class Reaches(Struct):
         bounds, bound = [space.sight], min(space.sight, space.size.length())
         while (bound := bound / 2) >= 1:
             bounds.insert(0, bound)
-        spans = spans_by_lag(space)
-        self.finders = [ViewFinder(history, z_order, spans) for _ in bounds]
+        self.finders = [ViewFinder(history, z_order) for _ in bounds]
         self.count, self.bounds = len(bounds), np.array(bounds, float)
         self.addresses = np.array([finder._address for finder in self.finders])
 

@@ -1,43 +1,32 @@
-"""Finds the record of each player that is seen from each of sixteen cubes (algorithm 2).
+"""Finds the record of each player on a list that is seen from each of some cubes (algorithm 2).
 
-A trail is read once for all the cubes, from its newest leg back until the light of one has reached
-each, and no record is read. Young legs in the cubes themselves are noted too, for algorithm 3.
+Sixteen trails are read at a time, once for all the cubes, from the newest leg back until the light
+of one has reached each. No record is read. Young legs are noted too, for algorithm 3.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record
-from distsim.engine.state.trails import ABSENT, DRIFT, DRIFTS, age_of, flags_of, is_plain
-from distsim.engine.views.observers import Observers, may_lie_in_cubes
-from distsim.engine.views.sight import probe_leg, skip_legs
-from distsim.engine.views.sightings import (
-    BLOCK,
-    INDEX,
-    LAG,
-    MOST_VISITS,
-    Sightings,
-    Visits,
-    X,
-    Y,
-    Z,
-    finish_block,
-)
-from distsim.native import Indices, Ints, Singles, Struct, inline, prefetch, singles_of, skip
+from distsim.engine.state.trails import DRIFT, DRIFTS, age_of
+from distsim.engine.views import sightings as out
+from distsim.engine.views import window as leg
+from distsim.engine.views.observers import MOST_CUBES, Observers
+from distsim.engine.views.sight import delayed_lag, probe_leg, skip_legs
+from distsim.engine.views.sightings import Sightings, Visits
+from distsim.engine.views.window import GENEROUS, Window, slide
+from distsim.native import Indices, Ints, Struct, inline, prefetch, skip
 from distsim.native.lanes import (
     LANES,
     ceil,
     columns,
     doubles,
     first_lane,
-    floor,
     higher,
     integers,
-    last_lane,
     load,
     lower,
     save,
@@ -45,14 +34,11 @@ from distsim.native.lanes import (
     sqrt,
     where,
 )
-from distsim.spacetime.space import CUBE_DIAGONAL, Space
+from distsim.spacetime.space import CUBE_DIAGONAL, Space, cube_of
 from distsim.vec import Vec
 
-_LONG_TRAIL = 12  # In legs. Skipping along a shorter one gains nothing.
-_STRETCH = 10
-_MOST_SPANS = 4096
-_AHEAD = 5  # How many players ahead memory is fetched.
 _VELOCITY = Record.offsets["velocity"] + 1  # The word of a record that is fetched ahead.
+_SINCE, _RUN, _COUNT, _NEWEST, _START, _SIZE, _SOONEST = range(0, 7 * LANES, LANES)
 
 
 class Scanner(Struct):
@@ -60,164 +46,38 @@ class Scanner(Struct):
     observers: Observers
     sightings: Sightings
     visits: Visits
-    spans: Singles  # By lag: the largest squared span between cubes that light covers in time.
-    span_count: int
-    group_reach: float  # Two places on trails that are further apart are not in one group.
-    local_lags: int  # So many of the newest records are seen from their own cube at most.
-    lanes: Indices  # By sighting: the cubes that may have the player within reach.
+    window: Window
+    is_exact: bool  # Whether the window's spans tell just which light has come.
+    pending: Ints  # By cube: the lanes whose light it has yet to see.
+    _logs: Indices  # [field, lane]: what `History.index` needs.
     _guesses: Ints  # By row: how many legs the last scan skipped.
 
-    def __init__(self, history: History, spans: NDArray[np.float32]) -> None:
-        self.history, self.spans, self.span_count = history, spans, len(spans)
-        self.observers, self.visits = Observers(), Visits(history.capacity)
-        self.sightings = Sightings(history.capacity)
-        self.group_reach = CUBE_DIAGONAL * history.space.group_edge + 2 * history.space.slack
-        self.local_lags = min(history.space.delay(Vec(0, 0, 0), Vec(1, 0, 0)), 4)
-        (self.lanes,) = columns(1, history.capacity, np.int32)
-        self._guesses = np.zeros(history.capacity, np.int64)
+    def __init__(self, history: History) -> None:
+        self.history, self.is_exact = history, _has_exact_spans(history.space)
+        self.observers, self.window = Observers(), Window()
+        self.sightings, self.visits = Sightings(history.capacity), Visits(history.capacity)
+        self.pending, self._guesses = (
+            np.zeros(MOST_CUBES, np.int64),
+            np.zeros(history.capacity, np.int64),
+        )
+        (self._logs,) = columns(1, 7 * LANES, np.int32)
 
 
-def spans_by_lag(space: Space) -> NDArray[np.float32]:
-    """As far as they are exact in single precision."""
-    lags = np.arange(int(min(space.deepest_lag() + 1, _MOST_SPANS, 4000 / space.c)))
-    nearby = np.maximum(np.floor((space.c * lags) ** 2)[:, None] + np.arange(-2, 3), 0)
-    return (nearby * (np.sqrt(nearby) / space.c <= lags[:, None])).max(axis=1).astype(np.float32)
+def _has_exact_spans(space: Space) -> bool:
+    if space.c == math.inf or space.deepest_lag() > 1000 or space.c * space.deepest_lag() > 1000:
+        return space.c == math.inf
+    lags = np.arange(space.deepest_lag() + 1)
+    squares = np.floor((lags.astype(np.float32) * np.float32(space.c * GENEROUS)) ** 2)
+    return bool((np.sqrt(squares.astype(float)) / space.c <= lags).all())
 
 
 @inline
-def _spans(at: Singles, cubes: Any, size: Vec, wraps: bool) -> Any:
-    """On each axis, from the cube of a leg to each of the observers'."""
-    x, y = abs(floor(spread(at[0]) - cubes[0])), abs(floor(spread(at[1]) - cubes[1]))
-    z = abs(floor(spread(at[2]) - cubes[2]))
+def _spans(x: Any, y: Any, z: Any, cube: Any, size: Vec, wraps: bool) -> Any:
+    """On each axis, from sixteen cubes to one."""
+    x, y, z = abs(x - cube[0]), abs(y - cube[1]), abs(z - cube[2])
     if wraps:
         x, y, z = lower(x, abs(x - size.x)), lower(y, abs(y - size.y)), lower(z, abs(z - size.z))
     return x + 1.0, y + 1.0, z + 1.0
-
-
-@inline
-def _square(spans: Any) -> Any:
-    return spans[0] * spans[0] + spans[1] * spans[1] + spans[2] * spans[2]
-
-
-@inline
-def _of_leg(at: Singles, lags: Any) -> Any:
-    return spread(at[0]), spread(at[1]), spread(at[2]), lags
-
-
-@inline
-def _merge(lanes: int, new: Any, old: Any) -> Any:
-    """Each is x, y, z and the lag."""
-    x, y = where(lanes, new[0], old[0]), where(lanes, new[1], old[1])
-    return x, y, where(lanes, new[2], old[2]), where(lanes, new[3], old[3])
-
-
-@inline
-def _scan_trail(scanner: Scanner, number: int, row: int, deepest: int) -> Any:
-    """The lanes that see the player, and for each its x, y, z and lag."""
-    history, observers, spans, visits = (
-        scanner.history,
-        scanner.observers,
-        scanner.spans,
-        scanner.visits,
-    )
-    trails, now, young, space = history.trails, history.time, history.least_delay, history.space
-    cubes = load(observers.cubes, 0), load(observers.cubes, LANES), load(observers.cubes, 2 * LANES)
-    legs, block, size, wraps = (
-        singles_of(trails.entries[0]),
-        trails.blocks[row],
-        space.size,
-        space.wraps,
-    )
-    newest, oldest, least, others = block.newest, block.newest - block.count + 1, 0, 0
-    leg, pending, found, group = newest, np.int64(scanner.lanes[number]), 0, scanner.group_reach
-    seen = cubes[0], cubes[1], cubes[2], spread(np.int32(0))
-    if block.count > _LONG_TRAIL:
-        leg = skip_legs(history, row, leg - scanner._guesses[row], observers.centre, observers.half)
-        least = 0 if leg == newest else age_of(trails, leg + 1, now) + 1
-    while pending and least <= deepest:
-        # A brisk player's legs are one turn each. A stretch of those needs no branch.
-        length = min(_STRETCH, min(deepest + 1, scanner.span_count) - least, leg - oldest + 1)
-        last, stop = skip(legs, 4 * (leg - length + 1)), least + length
-        is_brisk = length > 0 and (leg - length >= oldest or stop > deepest)
-        is_brisk = (
-            is_brisk
-            and is_plain(skip(legs, 4 * leg), now - least)
-            and is_plain(last, now - stop + 1)
-        )
-        if is_brisk and (young < MOST_VISITS or least >= young):
-            first = max(least, scanner.local_lags)
-            if least < first and may_lie_in_cubes(
-                observers, skip(legs, 4 * (leg - 3)), first - least
-            ):
-                first = max(least, young)
-                for lag in range(least, min(young, stop)):
-                    at = skip(legs, 4 * (leg + least - lag))
-                    here = _square(_spans(at, cubes, size, wraps)) <= 3.0
-                    if here:
-                        visits.add(number, here, at, group)
-            new = cubes[0], cubes[1], cubes[2], spread(np.int32(-1))
-            for lag in range(stop - 1, first - 1, -1):
-                at = skip(last, 4 * (stop - 1 - lag))
-                arrived = _square(_spans(at, cubes, size, wraps)) <= spans[lag]
-                new = _merge(arrived, _of_leg(at, spread(np.int32(lag))), new)
-            arrived = pending & (new[3] > -1)
-            seen, found, pending = _merge(arrived, new, seen), found | arrived, pending ^ arrived
-            least, leg = stop, leg - length
-            continue
-        at, flags = skip(legs, 4 * leg), flags_of(trails, leg)
-        x, y, z = _spans(at, cubes, size, wraps)
-        age = deepest if leg == oldest else min(age_of(trails, leg, now), deepest)
-        here = _square((x, y, z)) <= 3.0 if least < max(young, 1) else 0
-        if here:
-            if newest - leg < MOST_VISITS - 1:
-                visits.add(number, here, at, group + (DRIFT * CUBE_DIAGONAL if flags else 0.0))
-            else:
-                others |= here
-        delays = ceil(sqrt(_square((doubles(x), doubles(y), doubles(z)))) / space.c)
-        arrived = pending & (delays <= age)
-        if arrived and not flags & ABSENT:
-            seen, found = (
-                _merge(arrived, _of_leg(at, integers(higher(delays, least))), seen),
-                found | arrived,
-            )
-            scanner.sightings.drifts[number // LANES] |= flags & DRIFTS
-        pending, least, leg = pending ^ arrived, age + 1, leg - 1
-    if others:
-        visits.add(number, others, skip(legs, 4 * newest), math.inf)
-    return found, seen
-
-
-@inline
-def _write_sighting(scanner: Scanner, number: int, row: int, found: int, seen: Any) -> None:
-    """With `History.index` for each lane."""
-    history, sightings = scanner.history, scanner.sightings
-    place, block, lags = (
-        number // LANES * BLOCK + number % LANES * LANES,
-        history.records.blocks[row],
-        seen[3],
-    )
-    save(sightings.singles, place + X, where(found, seen[0], spread(np.float32(np.nan))))
-    save(sightings.singles, place + Y, seen[1])
-    save(sightings.singles, place + Z, seen[2])
-    save(sightings.integers, place + LAG, lags)
-    back = higher(lags - (history.time - history.runs[2 * row]), 0)
-    run = history.runs[2 * row + 1]
-    beyond = found & (back > run - 1) if run < block.count else 0
-    index = spread(np.int32(block.newest)) - lower(back, run - 1)
-    save(
-        sightings.integers, place + INDEX, where(index > block.start - 1, index, index + block.size)
-    )
-    while beyond:
-        lane = first_lane(beyond)
-        lag = np.int64(sightings.integers[place + LAG + lane])
-        sightings.integers[place + INDEX + lane], beyond = (
-            history.index(row, lag),
-            beyond & (beyond - 1),
-        )
-    if found:
-        indices = skip(sightings.integers, place + INDEX)
-        prefetch(history.records.entries[indices[first_lane(found)]], _VELOCITY - 1)
-        prefetch(history.records.entries[indices[last_lane(found)]], _VELOCITY + 1)
 
 
 @inline
@@ -225,41 +85,233 @@ def _prefetch_trail(scanner: Scanner, row: int) -> None:
     """For a long one, that takes a better guess at where the scan will begin."""
     history, observers = scanner.history, scanner.observers
     block, entries = history.trails.blocks[row], history.trails.entries
-    leg, oldest = block.newest, block.newest - block.count + 1
-    if block.count > _LONG_TRAIL:
-        leg = max(leg - scanner._guesses[row], oldest)
-        leg = probe_leg(history, row, leg, observers.centre, observers.half)[1]
-        leg = min(max(leg, oldest), block.newest)
-        scanner._guesses[row] = block.newest - leg
-        for line in range(-1, min(9, (leg - oldest) // 4 + 2)):
-            prefetch(entries[leg], -8 * line)
-    prefetch(entries[leg], -7)
-    prefetch(entries[leg], -15)
+    at, oldest = block.newest, block.newest - block.count + 1
+    if block.count > leg.LEGS:
+        at = probe_leg(
+            history, row, max(at - scanner._guesses[row], oldest), observers.centre, observers.half
+        )[1]
+        at = min(max(at, oldest), block.newest)
+        scanner._guesses[row] = block.newest - at
+        for line in range(-1, min(9, (at - oldest) // 4 + 2)):
+            prefetch(entries[at], -8 * line)
+    prefetch(entries[at], 1)
+    prefetch(entries[at], -7)
+    prefetch(entries[at], -15)
+    prefetch(history.records.blocks[row], 2)
+    prefetch(history.runs, 2 * row)
+
+
+@inline
+def _open_window(scanner: Scanner, rows: Ints, count: int) -> None:
+    history, window, observers, logs = (
+        scanner.history,
+        scanner.window,
+        scanner.observers,
+        scanner._logs,
+    )
+    next_legs, remaining, next_lags, now = (
+        window.next_legs,
+        window.remaining,
+        window.next_lags,
+        history.time,
+    )
+    trails, records, runs = history.trails.blocks, history.records.blocks, history.runs
+    save(remaining, 0, spread(np.int32(0)))
+    save(next_lags, 0, spread(np.int32(0)))
+    for lane in range(count):
+        row = rows[lane]
+        first, length, block = trails[row].newest, trails[row].count, records[row]
+        if length > leg.LEGS:
+            at = skip_legs(
+                history, row, first - scanner._guesses[row], observers.centre, observers.half
+            )
+            next_lags[lane] = age_of(history.trails, at + 1, now) + 1 if at < first else 0
+            first, length = at, length - (first - at)
+        next_legs[lane], remaining[lane] = first, length
+        logs[_SINCE + lane], logs[_RUN + lane] = min(now - runs[2 * row], 2**30), runs[2 * row + 1]
+        logs[_COUNT + lane], logs[_NEWEST + lane] = block.count, block.newest
+        logs[_START + lane], logs[_SIZE + lane] = block.start, block.size
+
+
+@inline
+def _note_visits(scanner: Scanner, first: int, passed: int, noted: int) -> int:
+    """`passed` legs came before the window. After a few, one visit stands for all a player's others.
+
+    Returns the lanes that have had that one, given those that had before.
+    """
+    window, visits, space = scanner.window, scanner.visits, scanner.history.space
+    low = cube_of(scanner.observers.centre - scanner.observers.half - Vec(1e-6, 1e-6, 1e-6))
+    high = scanner.observers.centre + scanner.observers.half + Vec(1e-6, 1e-6, 1e-6)
+    for k in range(window.count):
+        at, numbers = skip(window.singles, k * leg.LEG), skip(window.integers, k * leg.LEG)
+        lanes = ~noted & (load(numbers, leg.LEAST) <= max(scanner.history.least_delay - 1, 0))
+        if not lanes:
+            break
+        x, y, z = load(at, leg.CUBE_X), load(at, leg.CUBE_Y), load(at, leg.CUBE_Z)
+        lanes &= (
+            (x > low.x - 1)
+            & (y > low.y - 1)
+            & (z > low.z - 1)
+            & (x <= high.x)
+            & (y <= high.y)
+            & (z <= high.z)
+        )
+        is_last = passed + k >= out.MOST_VISITS - 1
+        noted |= lanes if is_last else 0
+        while lanes:
+            lane, lanes, i = first_lane(lanes), lanes & (lanes - 1), visits.count
+            drift = DRIFT if numbers[leg.FLAGS + lane] & DRIFTS else 0.0
+            radius = CUBE_DIAGONAL * (space.group_edge + drift) + 2 * space.slack
+            is_anywhere = is_last or math.isnan(at[leg.X + lane])
+            visits.x[i] = at[(leg.CUBE_X if is_anywhere else leg.X) + lane]
+            visits.y[i], visits.z[i] = at[leg.Y + lane], at[leg.Z + lane]
+            visits.limits[i] = (
+                math.inf if is_last else 3.01 if is_anywhere else radius * radius * 1.001
+            )
+            visits.numbers[i], visits.count = first + lane, i + 1
+    return noted
+
+
+@inline
+def _newest_arrived(window: Window, first: int, cube: Any, size: Vec, wraps: bool) -> Any:
+    """The x, y, z and place in the window of each lane's newest leg whose light has come, or -1."""
+    x, y, z, places = cube[0], cube[1], cube[2], spread(np.int32(-1))
+    for k in range(window.count - 1, first - 1, -1):
+        at = skip(window.singles, k * leg.LEG)
+        a, b, c = _spans(
+            load(at, leg.CUBE_X), load(at, leg.CUBE_Y), load(at, leg.CUBE_Z), cube, size, wraps
+        )
+        arrived = a * a + b * b + c * c <= load(at, leg.SPAN)
+        x, y = where(arrived, load(at, leg.X), x), where(arrived, load(at, leg.Y), y)
+        z, places = where(arrived, load(at, leg.Z), z), where(arrived, spread(np.int32(k)), places)
+    return x, y, z, places
+
+
+@inline
+def _lags_on_legs(window: Window, space: Space, places: Any, cube: Any) -> Any:
+    """In exact arithmetic. Also the lanes whose leg's light has not come after all."""
+    least, greatest, x, y, z = places, places, cube[0], cube[1], cube[2]
+    for k in range(window.count):
+        at, numbers, is_it = (
+            skip(window.singles, k * leg.LEG),
+            skip(window.integers, k * leg.LEG),
+            places > k - 1,
+        )
+        least, greatest = (
+            where(is_it, load(numbers, leg.LEAST), least),
+            where(is_it, load(numbers, leg.GREATEST), greatest),
+        )
+        x, y = where(is_it, load(at, leg.CUBE_X), x), where(is_it, load(at, leg.CUBE_Y), y)
+        z = where(is_it, load(at, leg.CUBE_Z), z)
+    x, y, z = _spans(x, y, z, cube, space.size, space.wraps)
+    a, b, c = doubles(x), doubles(y), doubles(z)
+    delays = integers(ceil(sqrt(a * a + b * b + c * c) / space.c))
+    return higher(delays, least), delays > greatest
+
+
+@inline
+def _indices(logs: Indices, lags: Any) -> Any:
+    """`History.index` for each lane, or UNKNOWN where that takes a search."""
+    back, last = higher(lags - load(logs, _SINCE), 0), load(logs, _RUN) - 1
+    index = load(logs, _NEWEST) - lower(back, last)
+    index = where(load(logs, _START) > index, index + load(logs, _SIZE), index)
+    return where(lower(back, load(logs, _COUNT) - 1) > last, spread(np.int32(out.UNKNOWN)), index)
+
+
+@inline
+def _redo_sighting(scanner: Scanner, number: int, place: int, cube: Vec, deepest: int) -> None:
+    history, sightings, row = scanner.history, scanner.sightings, scanner.sightings.rows[number]
+    lag, at = delayed_lag(history, row, cube), skip(sightings.singles, place)
+    sightings.integers[place + out.LAG] = lag
+    sightings.integers[place + out.INDEX] = index = history.index(row, min(lag, deepest))
+    record = history.records.entries[index]
+    at[out.X], at[out.Y], at[out.Z] = record.position
+    if lag > deepest or not record.alive:
+        at[out.X] = np.nan
+
+
+@inline
+def _sight_in_window(scanner: Scanner, block: int, deepest: int, is_first: bool) -> int:
+    """For each cube. Returns the lanes that any has yet to see."""
+    window, sightings, observers, space = (
+        scanner.window,
+        scanner.sightings,
+        scanner.observers,
+        scanner.history.space,
+    )
+    size, wraps, logs, first, unseen = space.size, space.wraps, scanner._logs, 0, 0
+    while first < window.count and not load(window.singles, first * leg.LEG + leg.SPAN) > 2.9:
+        first += 1
+    is_plain, soonest = scanner.is_exact and not window.has_long_legs, load(logs, _SOONEST)
+    for number in range(observers.count):
+        pending, place = scanner.pending[number], block * out.BLOCK + number * out.CUBE
+        if not pending:
+            continue
+        corner = skip(observers.cubes, number)
+        cube = spread(corner[0]), spread(corner[MOST_CUBES]), spread(corner[2 * MOST_CUBES])
+        x, y, z, places = _newest_arrived(window, first, cube, size, wraps)
+        arrived, lags, wrong = pending & (places > -1), places + load(window.integers, leg.LEAST), 0
+        if not is_plain:
+            lags, wrong = _lags_on_legs(window, space, places, cube)
+        at, numbers, indices = (
+            skip(sightings.singles, place),
+            skip(sightings.integers, place),
+            _indices(logs, lags),
+        )
+        if is_first:
+            x = where(arrived, x, spread(np.float32(np.nan)))
+        else:
+            x, y, z = (
+                where(arrived, x, load(at, out.X)),
+                where(arrived, y, load(at, out.Y)),
+                where(arrived, z, load(at, out.Z)),
+            )
+            lags, indices = (
+                where(arrived, lags, load(numbers, out.LAG)),
+                where(arrived, indices, load(numbers, out.INDEX)),
+            )
+        save(at, out.X, x)
+        save(at, out.Y, y)
+        save(at, out.Z, z)
+        save(numbers, out.LAG, lags)
+        save(numbers, out.INDEX, indices)
+        soonest, wrong = where(arrived, lower(soonest, lags), soonest), wrong & arrived
+        scanner.pending[number], unseen = pending ^ arrived, unseen | pending ^ arrived
+        while wrong:
+            lane, wrong = first_lane(wrong), wrong & (wrong - 1)
+            whole = Vec(corner[0], corner[MOST_CUBES], corner[2 * MOST_CUBES])
+            _redo_sighting(scanner, block * LANES + lane, place + lane, whole, deepest)
+    save(logs, _SOONEST, soonest)
+    return unseen
+
+
+@inline
+def _scan_block(scanner: Scanner, block: int, count: int, deepest: int) -> None:
+    sightings, window, logs = scanner.sightings, scanner.window, scanner._logs
+    _open_window(scanner, skip(sightings.rows, block * LANES), count)
+    unseen, passed, noted = (1 << count) - 1, 0, 0
+    may_search = unseen & (load(logs, _COUNT) > load(logs, _RUN))
+    sightings.flags[block] = out.MAY_BE_UNKNOWN if may_search else 0
+    save(logs, _SOONEST, spread(np.int32(deepest)))
+    for number in range(scanner.observers.count):
+        scanner.pending[number] = unseen
+    while passed == 0 or (unseen and window.count == leg.LEGS):
+        slide(window, scanner.history, deepest)
+        sightings.flags[block] |= out.MAY_DRIFT if window.has_drifts else 0
+        noted = _note_visits(scanner, block * LANES, passed, noted)
+        unseen, passed = _sight_in_window(scanner, block, deepest, passed == 0), passed + leg.LEGS
+    save(logs, _SOONEST, _indices(logs, load(logs, _SOONEST)))
+    for lane in range(count):
+        prefetch(scanner.history.records.entries[logs[_SOONEST + lane]], _VELOCITY)
 
 
 @inline
 def scan_trails(scanner: Scanner, reach: float) -> None:
-    """Given the rows of the sightings, and their `lanes`, fill in the rest."""
-    history, sightings, rows = scanner.history, scanner.sightings, scanner.sightings.rows
-    deepest, count = history.space.deepest_lag_within(reach), sightings.count
-    scanner.visits.count = 0
-    for block in range(count // LANES + 1):
-        sightings.drifts[block] = 0
-    for i in range(-2 * _AHEAD, count):
-        if i + 2 * _AHEAD < count:
-            row = rows[i + 2 * _AHEAD]
-            prefetch(history.records.blocks[row], 0)
-            prefetch(history.records.blocks[row], 3)
-            prefetch(history.runs, 2 * row)
-            leg = history.trails.blocks[row].newest
-            prefetch(
-                history.trails.entries[leg],
-                1 - 2 * scanner._guesses[row] if history.depth > _LONG_TRAIL else 1,
-            )
-        if 0 <= i + _AHEAD < count:
-            _prefetch_trail(scanner, rows[i + _AHEAD])
-        if i >= 0:
-            found, seen = _scan_trail(scanner, i, rows[i], deepest)
-            _write_sighting(scanner, i, rows[i], found, seen)
-            if (i + 1) % LANES == 0 or i + 1 == count:
-                finish_block(sightings, i // LANES)
+    """Given the rows of the sightings, fill in the rest."""
+    history, count, rows = scanner.history, scanner.sightings.count, scanner.sightings.rows
+    deepest, scanner.visits.count = history.space.deepest_lag_within(reach), 0
+    for first in range(-LANES, count, LANES):
+        for i in range(first + LANES, min(first + 2 * LANES, count)):
+            _prefetch_trail(scanner, rows[i])
+        if first >= 0:
+            _scan_block(scanner, first // LANES, min(count - first, LANES), deepest)

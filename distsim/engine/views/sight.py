@@ -53,7 +53,7 @@ def skip_legs(history: History, row: int, guess: int, centre: Vec, half: Vec) ->
     return high
 
 
-@inline
+@native
 def delayed_lag(history: History, row: int, cube: Vec) -> int:
     """The lag of the newest record whose light has reached a cube. It may be `depth` or more."""
     leg = skip_legs(history, row, FOR_EVER, cube + Vec(0.5, 0.5, 0.5), Vec(0, 0, 0))
