@@ -1,14 +1,20 @@
 """Decorators that make the engine's functions callable from compiled code."""
 
+import contextlib
 import functools
+import gc
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
-from numba.extending import intrinsic, overload
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.imputils import lower_builtin
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic
 
 from distsim.native.cache import cached
+from distsim.native.linking import inlining_unoptimised
 from distsim.native.structs import numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -17,14 +23,31 @@ _loaders: dict[Callable[..., Any], Callable[[], Any]] = {}
 _on_demand: list[Callable[[], Any]] = []
 
 
-def _register(name: Callable[..., Any], body: Callable[..., Any], **options: Any) -> None:
-    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    overload(name, jit_options=options, strict=False)(lambda *args, **kwargs: body)
+def _register(name: Callable[..., Any], body: Callable[..., Any], forceinline: bool) -> None:
+    """Unlike Numba's `overload`, this compiles a function once, whatever its callers' options."""
+    jit = njit(
+        forceinline=forceinline, fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
+    dispatcher = functools.cache(lambda: jit(body))
+
+    class Typing(AbstractTemplate):
+        key = name
+
+        def generic(self, args: Any, kws: Any) -> Any:
+            return types.Dispatcher(dispatcher()).get_call_type(self.context, args, kws)
+
+    @lower_builtin(name, types.VarArg(types.Any))
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        call = context.get_function(types.Dispatcher(dispatcher()), signature)
+        context.add_linking_libs(getattr(call, "libs", ()))
+        return call(builder, args)
+
+    infer_global(name, types.Function(Typing))
 
 
 def native(function: F) -> F:
     """Let compiled code call this function. Called from Python, it runs as Python."""
-    _register(function, function)
+    _register(function, function, forceinline=False)
     return function
 
 
@@ -60,7 +83,7 @@ def kernel(function: F) -> F:
         return (entry or load().entry_point)(*args)
 
     _loaders[call] = load
-    _register(call, function)
+    _register(call, function, forceinline=False)
     return cast(F, call)
 
 
@@ -85,10 +108,22 @@ def define(source: str, key: str, **names: Any) -> Any:
     return function
 
 
+@contextlib.contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Compiling makes millions of objects, and Python would search them all again and again."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(thresholds[0] and 200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     """Compile a function for calls from Python. It releases the GIL, so mail keeps arriving."""
     dispatcher = njit(nogil=True, no_cfunc_wrapper=True)(function)
-    dispatcher.compile(signature)
+    with global_compiler_lock, inlining_unoptimised(), _collecting_seldom():
+        dispatcher.compile(signature)
     return dispatcher.overloads[signature]
 
 
