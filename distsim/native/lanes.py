@@ -212,7 +212,7 @@ def first_lane(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def _append_lanes(typing: Any, places: Any, count: Any, base: Any, mask: Any) -> Any:
-    """Append `base + lane` for the set bits of a byte: writes eight from a table, and keeps some."""
+    """Append `base + lane` for the set bits of a byte. It writes eight, and keeps some."""
     row = ir.VectorType(_INDEX, _BYTE)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -66,7 +66,7 @@ class ViewFinder(Struct):
 
     def index(self, i: int) -> int:
         """Of the view's `i`th record."""
-        return np.int64(self.sightings.integers[self.seen[i] + INDEX])
+        return self.sightings.integers[self.seen[i] + INDEX]
 
     def time(self, i: int) -> int:
         """That it is seen at."""
@@ -89,7 +89,7 @@ def _sight_from(finder: ViewFinder, place: int) -> None:
     select_near(neighbours, observers.centre, observers.half, reach)
     in_use, listed, near = (1 << observers.count) - 1, neighbours.rows, neighbours.near
     for i in range(neighbours.near_count):
-        kept[i] = lanes_near(neighbours, np.int64(near[i]), observers.boxes, reach)
+        kept[i] = lanes_near(neighbours, near[i], observers.boxes, reach)
     for i in range(0, neighbours.near_count, LANES):
         masks[i // LANES] = have_bits(load(kept, i), in_use)
     finder.sightings.count = list_lanes(masks, neighbours.near_count, 0, LANES, kept)
@@ -127,7 +127,7 @@ def _settle(finder: ViewFinder, observer: Record, block: int, kept: int, doubtfu
         lane, doubtful = first_lane(doubtful), doubtful & (doubtful - 1)
         if numbers[INDEX + lane] == UNKNOWN:
             row = finder.sightings.rows[block * LANES + lane]
-            numbers[INDEX + lane] = history.index(row, np.int64(numbers[LAG + lane]))
+            numbers[INDEX + lane] = history.index(row, numbers[LAG + lane])
         if not kept >> lane & 1:
             other = history.records.entries[numbers[INDEX + lane]]
             kept |= is_within(history.space, observer, other, finder.reach) << lane
@@ -194,7 +194,7 @@ def _amend_for_group(finder: ViewFinder, observer_row: int) -> None:
         near = _squares(x, y, z, at, space.size, False) <= load(visits.limits, i)
         near &= (1 << min(visits.count - i, LANES)) - 1
         while near:
-            number, near = np.int64(visits.numbers[i + first_lane(near)]), near & (near - 1)
+            number, near = visits.numbers[i + first_lane(near)], near & (near - 1)
             _amend(finder, observer_row, number)
 
 

@@ -1,4 +1,4 @@
-"""The players of up to sixteen cubes that follow each other in Z-order, with a cube in each lane."""
+"""The players of up to sixteen cubes that follow each other in Z-order. They look together."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ def _put(lanes: Singles, at: int, vec: Vec) -> None:
 
 @inline
 def _count_cubes(observers: Observers, z_order: ZOrder, start: int, level: int) -> int:
-    """Stop where the curve leaves a cell of this level, or else at its longest jump near the end."""
+    """Stop where the curve leaves a cell of this level, or else at a long jump near the end."""
     keys, place, best, longest = z_order.keys, start, 0, 0
     for lane in range(LANES):
         key = keys[place]

@@ -135,7 +135,7 @@ def _open_window(scanner: Scanner, rows: Ints, count: int) -> None:
 
 @inline
 def _note_visits(scanner: Scanner, first: int, passed: int, noted: int) -> int:
-    """`passed` legs came before the window. After a few, one visit stands for all a player's others.
+    """`passed` legs came before the window. After a few, one visit stands for all the rest.
 
     Returns the lanes that have had that one, given those that had before.
     """
