@@ -102,10 +102,14 @@ def test_the_values_of_a_dict_do_not_hold_the_workers_back():
 
 
 @pytest.mark.parametrize("most_players", [pieces.MOST_PLAYERS, 20])
-def test_a_measure_is_recorded_for_the_class_that_has_it(most_players, tmp_path, monkeypatch):
+@pytest.mark.parametrize("compiled", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_measure_is_recorded_for_the_class_that_has_it(
+    compiled, most_players, tmp_path, monkeypatch
+):
     monkeypatch.setattr(pieces, "MOST_PLAYERS", most_players)
     model, fields = Wolves(size=8, sheep=30, wolves=5), ["ripe", "ripe_at"]
-    table = ds.run(model, 5, seed=1, out=tmp_path, snapshot_fields=fields, chunks=(2, 1)).snapshots
+    options = {"snapshot_fields": fields, "chunks": (2, 1), "compiled": compiled}
+    table = ds.run(model, 5, seed=1, out=tmp_path, **options).snapshots
     assert table.column_names == ["turn", "id", "player", *fields]
     for row in table.to_pylist():
         assert row["ripe"] == (row["ripe_at"] <= row["turn"] if row["player"] == "Grass" else None)

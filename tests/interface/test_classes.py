@@ -200,6 +200,7 @@ def test_wolves_passes_the_check():
     assert [finding.status for finding in report.findings] == ["passed"] * 5
 
 
+@pytest.mark.slow
 def test_wolves_has_the_same_bits_in_python_and_across_a_resume(tmp_path):
     whole = ds.run(SMALL, 20, seed=1)
     assert min(whole.commands.values()) > 0
@@ -211,7 +212,7 @@ def test_wolves_has_the_same_bits_in_python_and_across_a_resume(tmp_path):
 
 
 def test_a_view_from_outside_can_be_narrowed_to_a_class():
-    with ds.Simulation(SMALL, seed=1) as simulation:
+    with ds.Simulation(SMALL, seed=1, compiled=False) as simulation:
         view = simulation.view(70)
     assert list(view.of(Sheep | Wolf)) == [o for o in view if not isinstance(o, Grass)]
     assert 0 < len(view.of(Grass)) < len(view)
@@ -257,7 +258,7 @@ def test_sent_cannot_reply_once_its_command_is_over():
 
 
 def test_flat_space_keeps_its_players_in_the_plane():
-    result = ds.run(SMALL, 10, seed=1)
+    result = ds.run(SMALL, 10, seed=1, compiled=False)
     players = result.to_pandas("players")
     assert result.parameters["size"] == [8, 8]
     assert set(players["position_z"]) == {0.5} and set(players["velocity_z"]) == {0}

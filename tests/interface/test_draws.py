@@ -107,5 +107,6 @@ class Casino(ds.Model):
         me.velocity = (random.cone(me.velocity, 1.0) + random.direction() + ds.Vec(1, 0.5)) / 4
 
 
+@pytest.mark.slow
 def test_the_draws_have_the_same_bits_compiled():
     assert ds.run(Casino(), 9, seed=1).digest == ds.run(Casino(), 9, seed=1, compiled=True).digest
