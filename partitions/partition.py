@@ -83,7 +83,11 @@ class Partition:
             self._time(replies)
         if self._is_halting and not self.ahead:
             self._end_halt()
-        return [result for reply in replies for result in reply.results]
+        return (
+            replies[0].results
+            if len(replies) == 1
+            else [r for reply in replies for r in reply.results]
+        )
 
     def halt(self) -> int:
         """Cancel the steps that no worker has begun, and return how many are still ahead."""
@@ -106,6 +110,8 @@ class Partition:
         self._change = layout
 
     def _gather(self, is_step: bool) -> list[Any]:
+        if len(self._numbers) == 1 and not self._replies[0]:
+            return succeeded([self.workers.await_reply(self._numbers, is_step)[1]])
         if not all(self._replies):
             awaited = {worker for worker, replies in self._inbox.items() if not replies}
             while awaited:

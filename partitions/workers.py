@@ -135,7 +135,8 @@ class Workers(ABC):
 
 def succeeded(replies: list[Any]) -> list[Any]:
     """The replies, if none is a failure. Else raises the error with the least `precedence`."""
-    if errors := [reply.error for reply in replies if type(reply) is Failure]:
+    if Failure in map(type, replies):
+        errors = [reply.error for reply in replies if type(reply) is Failure]
         raise min(errors, key=lambda error: getattr(error, "precedence", ()))
     return replies
 

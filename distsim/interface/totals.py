@@ -71,7 +71,7 @@ class Totals:
 
     def sum(self, name: str) -> Any:
         """The sum over all players."""
-        return self._total(name, lambda row, whole, count: _sum(row, whole, None), False)
+        return self._total(name, _sum, needs_one=False)
 
     def mean(self, name: str) -> Any:
         """The mean over all players."""
@@ -114,30 +114,38 @@ class Totals:
     def _total(
         self, name: str, read: Callable[[list[int], bool, int], Any], needs_one: bool = True
     ) -> Any:
-        mask = self._holders(name)
-        (kind, firsts), count = self._layout.columns[name], self._count(mask)
+        kind, firsts = self._layout.columns.get(name, (float, {}))
+        width = 3 if kind is Vec else 1
+        if self._mask == 1 and 0 in firsts:  # The same, without a look at the classes.
+            count, rows = self.count, self._tally[firsts[0] : firsts[0] + width].tolist()
+        else:
+            mask = self._holders(name)
+            parts = [self._tally[row : row + width] for i, row in firsts.items() if mask >> i & 1]
+            count, rows = self._count(mask), merge_tallies(parts).tolist()
         if needs_one and not count:
             return Vec(math.nan, math.nan, math.nan) if kind is Vec else math.nan
-        width = 3 if kind is Vec else 1
-        parts = [self._tally[row : row + width] for i, row in firsts.items() if mask >> i & 1]
-        rows = merge_tallies(parts).tolist()
+        by = count if needs_one else 0
         if kind is Vec:
-            return Vec(*[read(row, False, count) for row in rows])
-        return read(rows[0], kind is not float, count)
+            return Vec(read(rows[0], False, by), read(rows[1], False, by), read(rows[2], False, by))
+        return read(rows[0], kind is not float, by)
 
 
 def _extreme(key: int, whole: bool) -> float:
     return key if whole else float(np.int64(key ^ (2**63 - 1) if key < 0 else key).view(np.float64))
 
 
+_SHIFTS = tuple(range(0, 32 * BINS, 32))
 _INFINITY_KEY = int(np.float64(math.inf).view(np.int64))
 
 
-def _sum(row: list[int], whole: bool, divisor: int | None) -> float:
+def _sum(row: list[int], whole: bool, divisor: int) -> float:
+    """Divided by `divisor`, unless that is 0."""
     if not whole and (row[GREATEST] >= _INFINITY_KEY or row[LEAST] <= ~_INFINITY_KEY):
         return _extreme(row[LEAST], whole) + _extreme(row[GREATEST], whole)
-    exact = sum([row[place] << 32 * place for place in itertools.compress(range(BINS), row)])
-    if whole and divisor is None:
+    exact = 0
+    for shift in itertools.compress(_SHIFTS, row):
+        exact += row[shift >> 5] << shift
+    if whole and not divisor:
         return exact >> POINT
     try:
         return exact / ((divisor or 1) << POINT)

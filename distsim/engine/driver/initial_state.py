@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from distsim.engine import contents, pieces
 from distsim.engine.pieces import Piece
 from distsim.engine.plan import Plan
-from distsim.engine.state.records import Batch, Records, header, join
+from distsim.engine.state.records import Batch, Records, count_moving, header, join
 from distsim.errors import InputError, blame
 from distsim.interface.classes import CLASS
 from distsim.interface.fields import coerce
@@ -32,6 +32,7 @@ class Players(Protocol):
     """Players that are waiting to be given to the chunks. The driver need not hold them."""
 
     count: int
+    moving: int
     sample: NDArray[np.float64]  # Positions of some, to cut space by.
 
     def load_into(self, partition: Partition) -> None: ...
@@ -66,7 +67,7 @@ class StartingPlayers:
     def __init__(self, plan: Plan) -> None:
         self._plan, self.count, self.sample, self._every = plan, 0, np.empty((0, 3)), 1
         self._recent: list[Batch] = []
-        self._recent_count = 0
+        self._recent_count = self.moving = 0
         self._kept: list[Batch | int] = []  # Each is in memory, or at this place in the file.
         self._file: IO[bytes] | None = None
 
@@ -81,6 +82,7 @@ class StartingPlayers:
 
     def add(self, batch: Batch) -> None:
         self.count, self._recent_count = self.count + len(batch), self._recent_count + len(batch)
+        self.moving += count_moving(batch.words[0])
         self._recent.append(batch)
         if self._recent_count >= pieces.MOST_PLAYERS:
             self._kept.append(self._to_file(self._take_recent()))

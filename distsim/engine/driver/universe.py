@@ -155,10 +155,12 @@ class Universe:
         return steps
 
     def _merge(self, censuses: list[Census]) -> Totals:
-        counts, tallies, warnings = zip(*censuses, strict=True)
-        for warning in itertools.chain(*warnings):
+        count, tally, warnings = censuses[0]
+        if len(censuses) > 1:
+            counts, tallies, each = zip(*censuses, strict=True)
+            count, tally, warnings = sum(counts), merge_tallies(tallies), sum(each, ())
+        for warning in warnings:
             warn_once(warning)
-        count, tally = sum(counts), merge_tallies(tallies)
         self._globals.note(self.time, count, tally)
         if self.plan.globals.fields:
             values = self._globals.frozen(self.time - 1)

@@ -15,6 +15,7 @@ from distsim.native import Ints, Struct, copy_words, inline, native, rows_of, wo
 from distsim.native.lanes import LANES
 
 _GROWTH = 4  # A list that grows to its longest leaves a third as much behind it.
+_MOST_ENTRIES = 2**31 - 1  # Views index them with 32 bits.
 _SHORT = 20  # Room for lists up to this long is set aside at once. It is free until it is written.
 
 
@@ -61,8 +62,13 @@ class Logs(Struct):
         """For this many rows, and for at least one more step."""
         if rows > len(self.blocks):
             self.blocks = resized(self.blocks, rows)
-        if self.is_full() or rows * self._usual > self.room:
+        if self.is_full() or min(rows * self._usual, _MOST_ENTRIES) > self.room:
             self.room = max(_GROWTH * (self.used + self.margin), 2 * rows * self._usual)
+            self.room = min(self.room, _MOST_ENTRIES)
+            if self.is_full():
+                raise MemoryError(
+                    "a chunk has too many records; use more workers or a shorter sight"
+                )
             self.entries = resized(self.entries[: self.used], self.room)
 
     def counts(self, rows: NDArray[np.int64]) -> NDArray[np.int64]:

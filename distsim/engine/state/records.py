@@ -81,6 +81,10 @@ class Schema:
 header = Schema(HEADER)
 
 
+def count_moving(records: NDArray[np.int64]) -> int:
+    return int(header.column(records, "velocity").any(axis=1).sum())
+
+
 @dataclass
 class Batch:
     """Some records, outside any chunk, as `words[0, record]` and `rich[0, record]`."""

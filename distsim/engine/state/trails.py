@@ -17,8 +17,9 @@ from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of, lar
 from distsim.vec import Vec
 
 LEG_WORDS = 2
-DRIFT = 0.25  # On each axis.
+DRIFT = 0.4  # On each axis.
 ABSENT, DRIFTS = 1, 2  # The player is not alive; it does not stand quite still.
+DEEPEST = 2**30 - 1  # The greatest lag that a leg can tell.
 FOR_EVER = 2**62
 BOX = 6  # A centre and three half-widths.
 _SLOW_LIGHT = 0.5  # At any higher c, light soon passes a few more legs, so none need drift.
@@ -39,7 +40,7 @@ def flags_of(trails: Logs, leg: int) -> int:
 @inline
 def age_of(trails: Logs, leg: int, now: int) -> int:
     """The lag of a leg's first record. Times wrap round, and only their differences count."""
-    return (4 * now + 3 - indices_of(trails.entries[leg])[3]) >> 2 & (2**30 - 1)
+    return (4 * now + 3 - indices_of(trails.entries[leg])[3]) >> 2 & DEEPEST
 
 
 @inline
@@ -145,7 +146,7 @@ def fit_box(
         at, leeway = skip(legs, 4 * leg), -unsampled
         stamp = np.int64(indices_of(at)[3])
         if stride == 1 and leg > first:
-            age = (4 * now + 3 - stamp) >> 2 & (2**30 - 1)
+            age = (4 * now + 3 - stamp) >> 2 & DEEPEST
             leeway = max(spare - max(c * age, group), 0.0) * (1 / CUBE_DIAGONAL)
         leeway -= DRIFT * (stamp & DRIFTS != 0)
         offset, each = Vec(at[0], at[1], at[2]) - home, Vec(leeway, leeway, leeway)

@@ -210,6 +210,7 @@ def look(finder: ViewFinder, place: int) -> None:
         list_everyone(finder.neighbours, finder.reach)
     if finder.place < 0 or place >= observers.stops[observers.count - 1]:
         _sight_from(finder, place)
+    observers.served += not observers.served or place >= observers.stops[finder.lane]
     while place >= observers.stops[finder.lane]:
         finder.lane += 1
     for at in range(3 * finder.amended_count - 3, -1, -3):

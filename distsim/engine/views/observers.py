@@ -15,6 +15,8 @@ MOST_CUBES = LANES
 
 class Observers(Struct):
     count: int  # Of cubes.
+    most: int
+    served: int  # How many of the cubes have had a look.
     stops: Ints  # By lane: the place in the Z-order after its last observer.
     cubes: Singles  # [axis, lane]
     boxes: Singles  # [BOX, lane]: around each cube's observers.
@@ -22,7 +24,7 @@ class Observers(Struct):
     half: Vec
 
     def __init__(self) -> None:
-        self.stops = np.zeros(LANES, np.int64)
+        self.most, self.stops = MOST_CUBES, np.zeros(LANES, np.int64)
         self.cubes, self.boxes = columns(2, BOX * LANES, np.float32)
 
 
@@ -35,14 +37,14 @@ def _put(lanes: Singles, at: int, vec: Vec) -> None:
 def _count_cubes(observers: Observers, z_order: ZOrder, start: int, level: int) -> int:
     """Stop where the curve leaves a cell of this level, or else at a long jump near the end."""
     keys, place, best, longest = z_order.keys, start, 0, 0
-    for lane in range(LANES):
+    for lane in range(observers.most):
         key = keys[place]
         while place < z_order.count and keys[place] == key:
             place += 1
         observers.stops[lane] = place
         if place == z_order.count or (keys[place] ^ key) >> 3 * level:
             return lane + 1
-        if 4 * (lane + 1) >= 3 * LANES and 2 * (keys[place] ^ key) >= longest:
+        if 4 * (lane + 1) >= 3 * observers.most and 2 * (keys[place] ^ key) >= longest:
             best, longest = lane + 1, max(keys[place] ^ key, longest)
     return best
 
@@ -50,6 +52,13 @@ def _count_cubes(observers: Observers, z_order: ZOrder, start: int, level: int) 
 @inline
 def gather(observers: Observers, history: History, z_order: ZOrder, start: int, level: int) -> None:
     """Take the players from place `start` on, in one cell of edge 2 ** level."""
+    if (
+        4 * observers.served <= observers.count and observers.served <= 1
+    ):  # Few players look, so take few.
+        observers.most = max(observers.most // 2, 2) if observers.count else MOST_CUBES
+    elif 2 * observers.served > observers.count:
+        observers.most = min(2 * observers.most, MOST_CUBES)
+    observers.served = 0
     observers.count = _count_cubes(observers, z_order, start, level)
     lowest = highest = history.present[z_order.rows[start]].position
     stop = observers.stops[observers.count - 1]

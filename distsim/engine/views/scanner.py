@@ -250,6 +250,9 @@ def _sight_in_window(scanner: Scanner, block: int, deepest: int, is_first: bool)
         corner = skip(observers.cubes, number)
         cube = spread(corner[0]), spread(corner[MOST_CUBES]), spread(corner[2 * MOST_CUBES])
         x, y, z, places = _newest_arrived(window, first, cube, size, wraps)
+        if not is_first and not pending & (places > -1):
+            unseen |= pending
+            continue
         arrived, lags, wrong = pending & (places > -1), places + load(window.integers, leg.LEAST), 0
         if not is_plain:
             lags, wrong = _lags_on_legs(window, space, places, cube)

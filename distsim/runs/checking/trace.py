@@ -46,7 +46,7 @@ def small_start(blueprint: Blueprint, table: dict[str, Any] | None, most: int) -
         nearest = np.argsort(np.linalg.norm(position - position[:1], axis=1), kind="stable")
         kept.add(players[np.sort(nearest[:most])])
         kept.finish()
-    require_room(blueprint.plan, kept.count, 5, limits.free_memory())
+    require_room(blueprint.plan, kept.count, kept.moving, 5, limits.free_memory())
     return (state, kept), everyone.count
 
 

@@ -6,7 +6,7 @@ import math
 from distsim.engine.blueprint import Blueprint
 from distsim.engine.driver.first_layout import first_layout, players_by_chunk
 from distsim.engine.driver.initial_state import Players
-from distsim.engine.driver.memory import require_room
+from distsim.engine.driver.memory import require_room, warn_of_unlimited_sight
 from distsim.errors import InputError, RunError
 from distsim.runs.options import Placement, choose_backend, require_grid, require_timeout
 from partitions import Backend, Job, Site, Unavailable, WorkerLost, Workers, limits, place_of
@@ -32,13 +32,13 @@ class Resources:
     def require_room(self, players: object) -> None:
         """Raise InputError if this is a number of players that all the memory cannot hold."""
         if isinstance(players, int):
-            elsewhere = self._connected().memory_elsewhere() if self._address else 0
-            available = max(limits.free_memory(), elsewhere)
-            require_room(self._blueprint.plan, players, self._chunks, available)
+            require_room(self._blueprint.plan, players, 0, self._chunks, self._memory())
 
     def start_workers(self, players: Players) -> Workers:
         """Raises InputError if they cannot be had, or if any node lacks the memory."""
-        self.require_room(players.count)
+        size = (self._blueprint.plan, players.count, players.moving, self._chunks, self._memory())
+        require_room(*size)
+        warn_of_unlimited_sight(*size)
         # First, so that local workers find the machine code on disk.
         self._blueprint.compile(with_barriers=self._chunks > 1 or self._name != "inline")
         try:
@@ -73,7 +73,12 @@ class Resources:
             by_node[workers.node_of(worker)].append(count)
         for node, counts in by_node.items():
             share = sum(counts) / max(players.count, 1)
-            require_room(plan, players.count, len(counts), available[node], share, f" on {node}")
+            size = (players.count, players.moving, len(counts))
+            require_room(plan, *size, available[node], share, f" on {node}")
+
+    def _memory(self) -> int:
+        elsewhere = self._connected().memory_elsewhere() if self._address else 0
+        return max(limits.free_memory(), elsewhere)
 
     def _connected(self) -> Backend:
         try:

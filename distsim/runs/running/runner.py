@@ -48,6 +48,7 @@ class Runner:
         self._orders: dict[int, list[Any]] = {}
         self.metrics, self.stopped = Metrics(), False
         self.is_interrupted = False  # Set this to checkpoint soon and raise KeyboardInterrupt.
+        self._may_stop = self.plan.defines("stop")
         self._losses, self._checkpointed = 0, -1
         with self.closing_on_error():
             self.intervene(interventions)
@@ -160,7 +161,7 @@ class Runner:
     def _observe(self) -> None:
         universe, recorder = self.universe, self.recorder
         self.metrics.add(self.plan.name, universe.time, universe.hook("report"))
-        self.stopped = bool(universe.hook("stop"))
+        self.stopped = self._may_stop and bool(universe.hook("stop"))
         if recorder and universe.time != self._checkpointed:
             if recorder.is_due("snapshot_every", universe.time):
                 recorder.snapshots.add(universe)

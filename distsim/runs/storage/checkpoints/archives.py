@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from distsim.engine.pieces import PackedPiece, newest_of_each
-from distsim.engine.state.records import header
+from distsim.engine.state.records import count_moving, header
 from distsim.errors import InputError, RunError
 
 Entry = dict[str, Any]  # Where a piece is, and which players it has.
@@ -27,12 +28,13 @@ def write_piece(archive: zipfile.ZipFile, number: int, piece: PackedPiece) -> En
             np.save(member, array, allow_pickle=False)
     archive.writestr(f"{number}/objects.pickle", piece.objects)
     records = piece.records[0]
-    return describe_piece(number, header.column(records, "position")[newest_of_each(records)])
+    return describe_piece(number, records[newest_of_each(records)])
 
 
-def describe_piece(number: int, position: Any) -> Entry:
+def describe_piece(number: int, newest: NDArray[np.int64]) -> Entry:
+    position = header.column(newest, "position")
     box = {"low": position.min(axis=0).tolist(), "high": position.max(axis=0).tolist()}
-    return {"number": number, "players": len(position), **box}
+    return {"number": number, "players": len(newest), "moving": count_moving(newest), **box}
 
 
 def read_piece(file: Path, number: int) -> PackedPiece:

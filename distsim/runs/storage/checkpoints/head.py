@@ -123,9 +123,9 @@ def _index_format_1(file: Path, pieces: int) -> tuple[list[Entry], Any]:
     """That format tells only how many pieces there are, so each is read to describe it."""
     entries, positions = [], [np.empty((0, 3))]
     for number in range(1, pieces + 1):
-        position = header.column(read_piece(file, number).records[0], "position").copy()
-        entries += [describe_piece(number, position)] if len(position) else []
-        positions.append(position)
+        newest = read_piece(file, number).records[0]
+        entries += [describe_piece(number, newest)] if len(newest) else []
+        positions.append(header.column(newest, "position").copy())
     everyone = np.concatenate(positions)
     return entries, everyone[:: len(everyone) // LAYOUT_SAMPLE + 1].copy()
 

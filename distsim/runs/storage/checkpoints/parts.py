@@ -58,6 +58,7 @@ class StoredPlayers:
         self, head: Path, entries: list[Entry], sample: NDArray[np.float64], blueprint: Blueprint
     ) -> None:
         self.count, self.sample = sum(entry["players"] for entry in entries), sample
+        self.moving = sum(entry["moving"] for entry in entries)
         self._head, self._entries, self._plan = head, entries, blueprint.plan
         self._kinds = list(blueprint.bindings.kinds) if blueprint.bindings else []
         self._words = blueprint.bindings.content_words if blueprint.bindings else 0
