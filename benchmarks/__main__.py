@@ -2,10 +2,12 @@
 
 import sys
 
-from benchmarks import driver, network, rich_fields, scale, speed, traffic, wolves
+from benchmarks import deep, driver, network, rich_fields, scale, speed, traffic, wolves
 
 USUAL = (
     speed.one_worker,
+    deep.deep_history,
+    deep.cliffs,
     speed.two_workers,
     driver.many_chunks,
     driver.driver_memory,

@@ -68,6 +68,7 @@ class Chatter(ds.Model):
 
 class Star(ds.Player):
     light: float = 1.0
+    seen: int = 0
 
 
 class Stars(ds.Model):
@@ -97,7 +98,8 @@ class Stars(ds.Model):
         if turn.time < self.dawn:
             me.light += 1.0
         elif turn.random.random() < self.lookers:
-            total = 0.0
-            for other in turn.view.within(self.radius):
+            total, view = 0.0, turn.view.within(self.radius)
+            for other in view:
                 total += other.light
+            me.seen = len(view)
             me.light = 1.0 + total / self.players % 1.0

@@ -23,9 +23,7 @@ class Grabby(ds.Model):
     boundary: str = "wrap"
     sites: int = 5000
     deadline: float = 96.0  # The last time at which a site can start.
-    power: float = (
-        6.0  # The number of hard steps: the share started by t is (t / deadline) ** power.
-    )
+    power: float = 6.0  # The hard steps: the share started by t is (t / deadline) ** power.
     speed: float = 0.5  # Of expansion, as a share of c.
 
     def setup(self, world: ds.World) -> None:

@@ -42,6 +42,9 @@ def societies(draw):
         top_speed=min(c, 25) * draw(st.sampled_from([0.999, 0.9, 0.5, 0.05, 0.0])),
         fertility=draw(st.sampled_from([4, 0])),
         mortality=draw(st.sampled_from([2, 0, 10])),
+        activity=draw(st.sampled_from([100, 30, 10])),
+        resting=draw(st.sampled_from([0, 50, 90])),
+        radius=draw(st.floats(0, 3) | st.sampled_from([0.5, 1.0])),
     )
 
 
@@ -95,12 +98,36 @@ def test_a_crowd_matches_the_oracle(boundary, c, sight):
     assert_matches_oracle(model, 7, compiled=True, chunks=(2, 1, 1))
 
 
-def test_a_history_too_deep_to_scan_matches_the_oracle():
-    positions = np.random.default_rng(0).uniform(0, (30, 1, 1), (5, 3)).tolist()
+@pytest.mark.parametrize(
+    ("c", "size", "sight", "boundary", "speed", "chunks"),
+    [
+        (0.2, (30, 1, 1), None, "reflect", 0.95, 1),
+        (1.0, (100, 1, 1), None, "wrap", 0.9, 2),
+        (1.0, (110, 1, 1), 45.0, "reflect", 0.7, 4),
+        (0.03, (6, 2, 1), 1.5, "wrap", 0.9, 3),
+        (0.02, (2, 1, 1), None, "absorb", 0.99, 2),
+    ],
+)
+@pytest.mark.parametrize(("activity", "resting"), [(100, 0), (12, 50)])
+def test_a_deep_history_matches_the_oracle(
+    c, size, sight, boundary, speed, chunks, activity, resting
+):
+    """The quiet players stand, start, stop, and go unchanged for many turns."""
     model = Society(
-        size=(30, 1, 1), c=0.2, positions=positions, top_speed=0.19, fertility=0, mortality=0
+        size=size,
+        c=c,
+        sight=sight,
+        boundary=boundary,
+        group_edge=0.5,
+        positions=np.random.default_rng(0).uniform(0, size, (6, 3)).tolist(),
+        top_speed=speed * c,
+        fertility=1 if activity == 100 else 5,
+        mortality=1 if activity == 100 else 3,
+        activity=activity,
+        resting=resting,
+        radius=size[0] / 10,
     )
-    assert_matches_oracle(model, 200, compiled=True)
+    assert_matches_oracle(model, 220, compiled=True, chunks=(chunks, 1, 1))
 
 
 class Doubting(ds.Model):

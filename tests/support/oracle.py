@@ -70,7 +70,7 @@ class Universe:
 
     def record(self, player, time):
         state = player.id, player.position, player.velocity, dict(player.data)
-        return Player(*state, time, player.alive, kind=player.kind)
+        return Player(*state, time, player.alive, player.proper_time, kind=player.kind)
 
     def store(self, time, cube, record):
         self.array[time].setdefault(cube, {}).setdefault(record.id, []).append(record)

@@ -1,4 +1,4 @@
-"""Before a run starts: refuses one that cannot fit in memory, and warns of unlimited sight's cost."""
+"""Refuses a run that cannot fit in memory, and warns of the cost of unlimited sight."""
 
 import dis
 import itertools

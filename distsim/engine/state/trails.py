@@ -22,7 +22,7 @@ ABSENT, DRIFTS = 1, 2  # The player is not alive; it does not stand quite still.
 DEEPEST = 2**30 - 1  # The greatest lag that a leg can tell.
 FOR_EVER = 2**62
 BOX = 6  # A centre and three half-widths.
-_SLOW_LIGHT = 0.5  # At any higher c, light soon passes a few more legs, so none need drift.
+_SLOW_LIGHT = 0.25  # At any higher c, light soon passes a few more legs, so none need drift.
 _SAMPLES = 24  # The most legs that a box is fitted to.
 
 

@@ -28,13 +28,13 @@ from distsim.engine.views.sightings import (
     LAG,
     MAY_BE_UNKNOWN,
     MAY_DRIFT,
-    MOST_VISITS,
     UNKNOWN,
     Sightings,
     X,
     Y,
     Z,
 )
+from distsim.engine.views.visits import MOST_VISITS
 from distsim.engine.views.z_order import ZOrder
 from distsim.native import Indices, Ints, Struct, inline, kernel, prefetch, skip
 from distsim.native.lanes import LANES, first_lane, have_bits, list_lanes, load, lower
@@ -187,7 +187,7 @@ def _amend(finder: ViewFinder, observer_row: int, number: int) -> None:
 @inline
 def _amend_for_group(finder: ViewFinder, observer_row: int) -> None:
     """That also takes the observer out of its own view."""
-    visits, space = finder.scanner.visits, finder.history.space
+    visits, space, last = finder.scanner.visits, finder.history.space, np.int32(-1)
     at = finder.history.present[observer_row].position
     for i in range(0, visits.count, LANES):
         x, y, z = load(visits.x, i), load(visits.y, i), load(visits.z, i)
@@ -195,7 +195,9 @@ def _amend_for_group(finder: ViewFinder, observer_row: int) -> None:
         near &= (1 << min(visits.count - i, LANES)) - 1
         while near:
             number, near = visits.numbers[i + first_lane(near)], near & (near - 1)
-            _amend(finder, observer_row, number)
+            if number != last:
+                _amend(finder, observer_row, number)
+            last = number
 
 
 @kernel

@@ -20,7 +20,10 @@ class Observers(Struct):
     stops: Ints  # By lane: the place in the Z-order after its last observer.
     cubes: Singles  # [axis, lane]
     boxes: Singles  # [BOX, lane]: around each cube's observers.
-    centre: Vec  # Of a box around them all.
+    start: int  # The place of the first.
+    low: Vec  # A box around them all, and the same by its centre.
+    high: Vec
+    centre: Vec
     half: Vec
 
     def __init__(self) -> None:
@@ -52,13 +55,11 @@ def _count_cubes(observers: Observers, z_order: ZOrder, start: int, level: int) 
 @inline
 def gather(observers: Observers, history: History, z_order: ZOrder, start: int, level: int) -> None:
     """Take the players from place `start` on, in one cell of edge 2 ** level."""
-    if (
-        4 * observers.served <= observers.count and observers.served <= 1
-    ):  # Few players look, so take few.
+    if observers.served <= min(observers.count // 4, 1):  # Few players look, so take few.
         observers.most = max(observers.most // 2, 2) if observers.count else MOST_CUBES
     elif 2 * observers.served > observers.count:
         observers.most = min(2 * observers.most, MOST_CUBES)
-    observers.served = 0
+    observers.served, observers.start = 0, start
     observers.count = _count_cubes(observers, z_order, start, level)
     lowest = highest = history.present[z_order.rows[start]].position
     stop = observers.stops[observers.count - 1]
@@ -74,3 +75,4 @@ def gather(observers: Observers, history: History, z_order: ZOrder, start: int, 
         _put(observers.boxes, 3 * LANES + lane, (high - low) * 0.5)
         lowest, highest, start = smaller(lowest, low), larger(highest, high), observers.stops[lane]
     observers.centre, observers.half = (lowest + highest) * 0.5, (highest - lowest) * 0.5
+    observers.low, observers.high = lowest, highest

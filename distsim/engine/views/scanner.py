@@ -11,12 +11,13 @@ import numpy as np
 
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record
-from distsim.engine.state.trails import DRIFT, DRIFTS, age_of
+from distsim.engine.state.trails import age_of
 from distsim.engine.views import sightings as out
 from distsim.engine.views import window as leg
 from distsim.engine.views.observers import MOST_CUBES, Observers
 from distsim.engine.views.sight import delayed_lag, probe_leg, skip_legs
-from distsim.engine.views.sightings import Sightings, Visits
+from distsim.engine.views.sightings import Sightings
+from distsim.engine.views.visits import Visits, note_visits
 from distsim.engine.views.window import GENEROUS, Window, slide
 from distsim.native import Indices, Ints, Struct, inline, prefetch, skip
 from distsim.native.lanes import (
@@ -34,7 +35,7 @@ from distsim.native.lanes import (
     sqrt,
     where,
 )
-from distsim.spacetime.space import CUBE_DIAGONAL, Space, cube_of
+from distsim.spacetime.space import Space
 from distsim.vec import Vec
 
 _VELOCITY = Record.offsets["velocity"] + 1  # The word of a record that is fetched ahead.
@@ -55,7 +56,7 @@ class Scanner(Struct):
     def __init__(self, history: History) -> None:
         self.history, self.is_exact = history, _has_exact_spans(history.space)
         self.observers, self.window = Observers(), Window()
-        self.sightings, self.visits = Sightings(history.capacity), Visits(history.capacity)
+        self.sightings, self.visits = Sightings(history.capacity), Visits(history)
         self.pending, self._guesses = (
             np.zeros(MOST_CUBES, np.int64),
             np.zeros(history.capacity, np.int64),
@@ -131,45 +132,6 @@ def _open_window(scanner: Scanner, rows: Ints, count: int) -> None:
         logs[_SINCE + lane], logs[_RUN + lane] = min(now - runs[2 * row], 2**30), runs[2 * row + 1]
         logs[_COUNT + lane], logs[_NEWEST + lane] = block.count, block.newest
         logs[_START + lane], logs[_SIZE + lane] = block.start, block.size
-
-
-@inline
-def _note_visits(scanner: Scanner, first: int, passed: int, noted: int) -> int:
-    """`passed` legs came before the window. After a few, one visit stands for all the rest.
-
-    Returns the lanes that have had that one, given those that had before.
-    """
-    window, visits, space = scanner.window, scanner.visits, scanner.history.space
-    low = cube_of(scanner.observers.centre - scanner.observers.half - Vec(1e-6, 1e-6, 1e-6))
-    high = scanner.observers.centre + scanner.observers.half + Vec(1e-6, 1e-6, 1e-6)
-    for k in range(window.count):
-        at, numbers = skip(window.singles, k * leg.LEG), skip(window.integers, k * leg.LEG)
-        lanes = ~noted & (load(numbers, leg.LEAST) <= max(scanner.history.least_delay - 1, 0))
-        if not lanes:
-            break
-        x, y, z = load(at, leg.CUBE_X), load(at, leg.CUBE_Y), load(at, leg.CUBE_Z)
-        lanes &= (
-            (x > low.x - 1)
-            & (y > low.y - 1)
-            & (z > low.z - 1)
-            & (x <= high.x)
-            & (y <= high.y)
-            & (z <= high.z)
-        )
-        is_last = passed + k >= out.MOST_VISITS - 1
-        noted |= lanes if is_last else 0
-        while lanes:
-            lane, lanes, i = first_lane(lanes), lanes & (lanes - 1), visits.count
-            drift = DRIFT if numbers[leg.FLAGS + lane] & DRIFTS else 0.0
-            radius = CUBE_DIAGONAL * (space.group_edge + drift) + 2 * space.slack
-            is_anywhere = is_last or math.isnan(at[leg.X + lane])
-            visits.x[i] = at[(leg.CUBE_X if is_anywhere else leg.X) + lane]
-            visits.y[i], visits.z[i] = at[leg.Y + lane], at[leg.Z + lane]
-            visits.limits[i] = (
-                math.inf if is_last else 3.01 if is_anywhere else radius * radius * 1.001
-            )
-            visits.numbers[i], visits.count = first + lane, i + 1
-    return noted
 
 
 @inline
@@ -261,9 +223,8 @@ def _sight_in_window(scanner: Scanner, block: int, deepest: int, is_first: bool)
             skip(sightings.integers, place),
             _indices(logs, lags),
         )
-        if is_first:
-            x = where(arrived, x, spread(np.float32(np.nan)))
-        else:
+        x = where(arrived & (x > -1e-31), x, spread(np.float32(np.nan)))
+        if not is_first:
             x, y, z = (
                 where(arrived, x, load(at, out.X)),
                 where(arrived, y, load(at, out.Y)),
@@ -292,17 +253,20 @@ def _sight_in_window(scanner: Scanner, block: int, deepest: int, is_first: bool)
 def _scan_block(scanner: Scanner, block: int, count: int, deepest: int) -> None:
     sightings, window, logs = scanner.sightings, scanner.window, scanner._logs
     _open_window(scanner, skip(sightings.rows, block * LANES), count)
-    unseen, passed, noted = (1 << count) - 1, 0, 0
+    unseen, window.passed, done = (1 << count) - 1, 0, 0
     may_search = unseen & (load(logs, _COUNT) > load(logs, _RUN))
     sightings.flags[block] = out.MAY_BE_UNKNOWN if may_search else 0
     save(logs, _SOONEST, spread(np.int32(deepest)))
     for number in range(scanner.observers.count):
         scanner.pending[number] = unseen
-    while passed == 0 or (unseen and window.count == leg.LEGS):
+    while window.passed == 0 or (unseen and window.count == leg.LEGS):
         slide(window, scanner.history, deepest)
         sightings.flags[block] |= out.MAY_DRIFT if window.has_drifts else 0
-        noted = _note_visits(scanner, block * LANES, passed, noted)
-        unseen, passed = _sight_in_window(scanner, block, deepest, passed == 0), passed + leg.LEGS
+        done = note_visits(
+            scanner.visits, window, scanner.observers, sightings.rows, block * LANES, done
+        )
+        unseen = _sight_in_window(scanner, block, deepest, window.passed == 0)
+        window.passed += leg.LEGS
     save(logs, _SOONEST, _indices(logs, load(logs, _SOONEST)))
     for lane in range(count):
         prefetch(scanner.history.records.entries[logs[_SOONEST + lane]], _VELOCITY)

@@ -15,7 +15,6 @@ CUBE = 5 * LANES
 BLOCK = MOST_CUBES * CUBE + LANES  # The extra keeps blocks from competing for a few cache lines.
 UNKNOWN = -1  # An index that is left to be searched for.
 MAY_DRIFT, MAY_BE_UNKNOWN = 1, 2
-MOST_VISITS = 8  # Of one player.
 
 
 class Sightings(Struct):
@@ -30,18 +29,3 @@ class Sightings(Struct):
         self.rows, self.flags = np.zeros(blocks * LANES, np.int64), np.zeros(blocks, np.int64)
         (self.singles,) = columns(1, blocks * BLOCK, np.float32)
         self.integers = self.singles.view(np.int32)
-
-
-class Visits(Struct):
-    """Legs that may lie in the cubes, and are too young for light. Only their group sees them."""
-
-    count: int
-    numbers: Indices  # Of their players on the list.
-    x: Singles
-    y: Singles
-    z: Singles
-    limits: Singles  # An observer in its group is within this squared distance.
-
-    def __init__(self, players: int) -> None:
-        (self.numbers,) = columns(1, MOST_VISITS * players, np.int32)
-        self.x, self.y, self.z, self.limits = columns(4, MOST_VISITS * players, np.float32)

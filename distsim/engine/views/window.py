@@ -24,7 +24,7 @@ from distsim.native.lanes import (
 
 LEGS = 12
 GENEROUS = 1 + 2.0**-20  # Makes a test in single precision err toward "its light has come".
-# What the window has of each leg, newest first. An x of NaN means that the player is not alive.
+# What the window has of each leg, newest first. The x is negated if the player is not alive.
 X, Y, Z, CUBE_X, CUBE_Y, CUBE_Z, SPAN, LEAST, GREATEST, FLAGS = range(0, 10 * LANES, LANES)
 LEG = 10 * LANES
 
@@ -34,6 +34,7 @@ class Window(Struct):
     remaining: Indices  # How many there are from that one back.
     next_lags: Indices  # The least lag of that one.
     count: int  # Of legs in the window.
+    passed: int  # Of those before it.
     singles: Singles  # [leg, field, lane]. SPAN is the largest squared span that its light covers.
     integers: Indices  # The same memory.
     has_long_legs: bool  # Whether any lasts more than a turn.
@@ -76,7 +77,7 @@ def slide(window: Window, history: History, deepest: int) -> None:
         age = lower(shift_down(spread(np.int32(4 * history.time + 3)) - stamp, 2), deepest)
         age = where(remaining > count + 1, age, spread(np.int32(deepest)))
         span = singles(age) * light if history.least_delay else spread(np.float32(math.inf))
-        save(fields, to + X, where(have_bits(stamp, ABSENT), spread(np.float32(np.nan)), x))
+        save(fields, to + X, where(have_bits(stamp, ABSENT), x * -1.0 - 1e-30, x))
         save(fields, to + Y, y)
         save(fields, to + Z, z)
         save(fields, to + CUBE_X, floor(x))
