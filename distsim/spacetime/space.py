@@ -104,17 +104,17 @@ class Space(Struct):
 
     def deepest_lag(self) -> int:
         """The age of the oldest record that a view can hold."""
-        return self.deepest_lag_within(self.sight)
+        return self.deepest_lag_within(self.sight, self.c)
 
-    def deepest_lag_within(self, reach: float) -> int:
-        """The age of the oldest record that can be seen at most this far away.
+    def deepest_lag_within(self, reach: float, step: float) -> int:
+        """The age of the oldest record that can be seen within `reach`, if no move is over `step`.
 
-        A record is seen only while the next one is not. That one is within `reach + c` of the
+        A record is seen only while the next one is not. That one is within `reach + step` of the
         observer, and the span between their cubes is under two cube diagonals more.
         """
         if reach == math.inf or self.c == math.inf:
             return self.longest_delay()
-        turns = (reach + 2 * CUBE_DIAGONAL + 2 * WALL_GAP) / self.c + 2
+        turns = (reach + 2 * CUBE_DIAGONAL + 2 * WALL_GAP) / self.c + (step / self.c + 1)
         return min(math.floor(min(turns, 2.0**62)), self.longest_delay())
 
     def group_of(self, position: Vec) -> int:

@@ -45,6 +45,8 @@ class History(Struct):
     time: int
     depth: int  # Lags 0 to depth - 1 are kept.
     least_delay: int
+    longest_step: float  # Squared: the furthest that any player held here has moved in a turn.
+    deepest: int  # The greatest lag that can be in sight, given that.
     capacity: int
     width: int  # Of a record here: the schema's words, then a handle for each rich field.
     class_word: int  # The word of a record that numbers the player's class, or -1.
@@ -66,6 +68,7 @@ class History(Struct):
         self.width, self.class_word = schema.width + len(schema.rich), class_word
         self.depth = space.deepest_lag() + 1
         self.least_delay = space.delay(Vec(0, 0, 0), Vec(0, 0, 0))
+        self.deepest = self.deepest_within(space.sight)
         self.records = Logs(self.width, self.depth, is_ring=True)
         self.trails = Logs(LEG_WORDS, self.depth, is_ring=False)
         self.present, self.runs = np.empty((0, self.width), np.int64), np.empty((0, 2), np.int64)
@@ -87,6 +90,11 @@ class History(Struct):
 
     def newest(self, row: int) -> Record:
         return self.records.entries[self.records.blocks[row].newest]
+
+    def deepest_within(self, reach: float) -> int:
+        """The greatest lag that can be seen this near."""
+        step = math.sqrt(self.longest_step)
+        return min(self.space.deepest_lag_within(reach, step), self.depth - 1)
 
     def is_full(self) -> bool:
         return self.records.is_full() or self.trails.is_full()
@@ -223,6 +231,10 @@ def store(history: History, row: int, record: Record, has_moved: bool) -> bool:
         return False
     if history.time - record.time >= history.depth - 1:
         block.count = history.trails.blocks[row].count = 0
+    step = history.space.offset(before.position, record.position)
+    if step.dot(step) > history.longest_step:
+        history.longest_step = step.dot(step)
+        history.deepest = history.deepest_within(history.space.sight)
     extend_trail(history.trails, row, record, before, history.space)
     at = append(records, row)
     copy_words(records.entries[at], record, history.width)
@@ -258,7 +270,7 @@ def let_go(history: History, row: int) -> None:
 def refit_box(history: History, row: int) -> None:
     box, space = skip(history.boxes, row * BOX), history.space
     if space.sight < math.inf:
-        fit_box(history.trails, row, history.time, space, space.sight, history.depth, box)
+        fit_box(history.trails, row, history.time, space, space.sight, history.deepest, box)
     else:
         for k in range(BOX):
             box[k] = 0.0

@@ -93,8 +93,8 @@ def shorten_trail(trails: Logs, row: int, now: int, depth: int) -> None:
 @inline
 def _leg_at(trails: Logs, row: int, now: int, lag: int) -> int:
     low, high = oldest_leg(trails, row), trails.blocks[row].newest
-    if low < high and age_of(trails, low + 1, now) < lag:
-        return low
+    if age_of(trails, max(high - lag, low), now) == lag:  # Each leg since lasted one turn.
+        return max(high - lag, low)
     while low < high:
         middle = (low + high + 1) >> 1
         low, high = (middle, high) if age_of(trails, middle, now) >= lag else (low, middle - 1)
@@ -112,29 +112,22 @@ def widening(space: Space) -> float:
 
 @native
 def fit_box(
-    trails: Logs, row: int, now: int, space: Space, reach: float, lags: int, box: Singles
+    trails: Logs, row: int, now: int, space: Space, reach: float, deepest: int, box: Singles
 ) -> None:
     """Write a box such that whoever sees the player within `reach` is within `reach` of the box.
 
-    No record of a lag of `lags` or more is seen that near. The box can stop short of a young leg,
-    whose light has not gone that far yet, and leaves out an old one, as light from the next would
-    have come. Of a long trail it takes a sample, and adds the furthest that the player can have
-    gone in between.
+    No lag over `deepest` is seen that near. The box can stop short of a young leg, whose light has
+    not gone that far yet. Of a long trail it takes a sample, and adds the furthest that the player
+    can have gone in between.
     """
     c, newest, slack = space.c, trails.blocks[row].newest, space.slack
     if trails.blocks[row].count == 1 and not flags_of(trails, newest):
         box[0], box[1], box[2] = place_of(trails, newest)
         box[3] = box[4] = box[5] = slack
         return
-    oldest = _leg_at(trails, row, now, lags - 1)
+    oldest = _leg_at(trails, row, now, deepest)
     stride = (newest - oldest) // _SAMPLES + 1
     unsampled = (stride - 1) * (DRIFT + c + 2 * WALL_GAP) + DRIFT if stride > 1 else 0.0
-    if stride == 1 and oldest < newest and not flags_of(trails, oldest) & DRIFTS:
-        step = place_of(trails, oldest) - place_of(trails, oldest + 1)
-        too_late = c * age_of(trails, oldest + 1, now) - reach - 2 * CUBE_DIAGONAL - 2 * slack
-        is_unseen = (too_late > 0) & (step.dot(step) < too_late * too_late)
-    else:
-        is_unseen = False
     spare, group = (
         min(reach, max(space.size.x, space.size.y, space.size.z)),
         CUBE_DIAGONAL * space.group_edge,
@@ -142,7 +135,7 @@ def fit_box(
     home, first = place_of(trails, newest), oldest_leg(trails, row)
     low, high = Vec(spare, spare, spare), Vec(-spare, -spare, -spare)
     legs, wraps = singles_of(trails.entries[0]), space.wraps
-    for leg in range(newest, oldest - 1 + is_unseen, -stride):
+    for leg in range(newest, oldest - 1, -stride):
         at, leeway = skip(legs, 4 * leg), -unsampled
         stamp = np.int64(indices_of(at)[3])
         if stride == 1 and leg > first:

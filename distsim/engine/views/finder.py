@@ -19,16 +19,15 @@ from distsim.engine.views.neighbour_list import (
     select_near,
 )
 from distsim.engine.views.observers import gather
+from distsim.engine.views.record_lanes import UNKNOWN
 from distsim.engine.views.scanner import Scanner, scan_trails
 from distsim.engine.views.sight import is_within, seen_lag
 from distsim.engine.views.sightings import (
     BLOCK,
-    CUBE,
     INDEX,
     LAG,
     MAY_BE_UNKNOWN,
     MAY_DRIFT,
-    UNKNOWN,
     Sightings,
     X,
     Y,
@@ -96,6 +95,8 @@ def _sight_from(finder: ViewFinder, place: int) -> None:
     for i in range(finder.sightings.count):
         rows[i] = listed[near[kept[i]]]
         prefetch(history.trails.blocks[rows[i]], 2)
+        prefetch(history.records.blocks[rows[i]], 2)
+        prefetch(history.runs, 2 * rows[i])
     scan_trails(finder.scanner, reach)
     finder.lane = finder.amended_count = 0
 
@@ -119,14 +120,12 @@ def _squares_around(reach: float, doubt: float) -> tuple[Any, Any]:
 @inline
 def _settle(finder: ViewFinder, observer: Record, block: int, kept: int, doubtful: int) -> int:
     """Find the records of some of a block's sightings, and keep those that are within reach."""
-    history, numbers = (
-        finder.history,
-        skip(finder.sightings.integers, block * BLOCK + finder.lane * CUBE),
-    )
+    history, sightings = finder.history, finder.sightings
+    numbers = skip(sightings.integers, sightings.place(block, finder.lane))
     while doubtful:
         lane, doubtful = first_lane(doubtful), doubtful & (doubtful - 1)
         if numbers[INDEX + lane] == UNKNOWN:
-            row = finder.sightings.rows[block * LANES + lane]
+            row = sightings.rows[block * LANES + lane]
             numbers[INDEX + lane] = history.index(row, numbers[LAG + lane])
         if not kept >> lane & 1:
             other = history.records.entries[numbers[INDEX + lane]]
@@ -136,26 +135,18 @@ def _settle(finder: ViewFinder, observer: Record, block: int, kept: int, doubtfu
 
 @inline
 def _cut_to_reach(finder: ViewFinder, observer: Record) -> None:
-    history, sightings, masks, reach = finder.history, finder.sightings, finder.masks, finder.reach
-    numbers, at, size, wraps = (
-        sightings.singles,
-        observer.position,
-        history.space.size,
-        history.space.wraps,
-    )
-    doubt, first = 2 * history.space.slack, finder.lane * CUBE
-    still, drifting = (
-        _squares_around(reach, doubt),
-        _squares_around(reach, doubt + DRIFT * CUBE_DIAGONAL),
-    )
+    space, sightings, masks = finder.history.space, finder.sightings, finder.masks
+    numbers, flags, size, wraps = sightings.singles, sightings.flags, space.size, space.wraps
+    still = _squares_around(finder.reach, 2 * space.slack)
+    drifting = _squares_around(finder.reach, 2 * space.slack + DRIFT * CUBE_DIAGONAL)
+    at, lane = observer.position, finder.lane
     for block in range((sightings.count + LANES - 1) // LANES):
-        surely, maybe = drifting if sightings.flags[block] & MAY_DRIFT else still
-        i = block * BLOCK + first
-        squares = _squares(
-            load(numbers, i + X), load(numbers, i + Y), load(numbers, i + Z), at, size, wraps
-        )
+        surely, maybe = drifting if flags[block] & MAY_DRIFT else still
+        i = sightings.place(block, lane)
+        x, y, z = load(numbers, i + X), load(numbers, i + Y), load(numbers, i + Z)
+        squares = _squares(x, y, z, at, size, wraps)
         kept, possible = squares <= surely, squares <= maybe
-        if kept != possible or sightings.flags[block] & MAY_BE_UNKNOWN:
+        if kept != possible or flags[block] & MAY_BE_UNKNOWN:
             unknown = possible & (load(sightings.integers, i + INDEX) <= UNKNOWN)
             kept = _settle(finder, observer, block, kept, kept ^ possible | unknown)
         masks[block] = kept
@@ -164,15 +155,10 @@ def _cut_to_reach(finder: ViewFinder, observer: Record) -> None:
 @inline
 def _amend(finder: ViewFinder, observer_row: int, number: int) -> None:
     """Make one sighting what the plain rule gives."""
-    history, integers, row = (
-        finder.history,
-        finder.sightings.integers,
-        finder.sightings.rows[number],
-    )
-    lag, place = (
-        seen_lag(history, observer_row, row),
-        number // LANES * BLOCK + finder.lane * CUBE + number % LANES,
-    )
+    history, integers = finder.history, finder.sightings.integers
+    row = finder.sightings.rows[number]
+    lag = seen_lag(history, observer_row, row)
+    place = finder.sightings.place(number // LANES, finder.lane) + number % LANES
     finder.masks[number // LANES] &= ~(1 << number % LANES)
     if lag < history.depth:
         index, observer = history.index(row, lag), history.present[observer_row]
@@ -203,11 +189,8 @@ def _amend_for_group(finder: ViewFinder, observer_row: int) -> None:
 @kernel
 def look(finder: ViewFinder, place: int) -> None:
     """Find the view of the observer at this place in the Z-order. Places must not go backwards."""
-    observers, sightings, row = (
-        finder.scanner.observers,
-        finder.sightings,
-        finder.z_order.rows[place],
-    )
+    observers, sightings = finder.scanner.observers, finder.sightings
+    row = finder.z_order.rows[place]
     if finder.place < 0:
         list_everyone(finder.neighbours, finder.reach)
     if finder.place < 0 or place >= observers.stops[observers.count - 1]:
@@ -221,5 +204,7 @@ def look(finder: ViewFinder, place: int) -> None:
     finder.amended_count, finder.place = 0, place
     _cut_to_reach(finder, finder.history.present[row])
     _amend_for_group(finder, row)
-    finder.count = list_lanes(finder.masks, sightings.count, finder.lane * CUBE, BLOCK, finder.seen)
+    finder.count = list_lanes(
+        finder.masks, sightings.count, sightings.place(0, finder.lane), BLOCK, finder.seen
+    )
     finder.z_order.work[place] += 2.0 * sightings.count + 3.0 * finder.count

@@ -53,11 +53,11 @@ class NeighbourList(Struct):
 def list_everyone(neighbours: NeighbourList, reach: float) -> None:
     history, boxes, room = neighbours.history, neighbours.boxes, neighbours.room
     roster, top = history.roster, neighbours.z_order.levels
-    lags = history.space.deepest_lag_within(reach) + 1
+    deepest = history.deepest_within(reach)
     for i in range(roster.count):
         row, box = roster.rows[i], neighbours._box
         if reach < history.space.sight:
-            fit_box(history.trails, row, history.time, history.space, reach, lags, box)
+            fit_box(history.trails, row, history.time, history.space, reach, deepest, box)
         else:
             prefetch(history.boxes, roster.rows[min(i + 16, roster.count - 1)] * BOX + 2)
             box = skip(history.boxes, row * BOX)

@@ -10,8 +10,6 @@ from distsim.native.lanes import LANES, columns
 from distsim.spacetime.space import cube_of, larger, smaller
 from distsim.vec import Vec
 
-MOST_CUBES = LANES
-
 
 class Observers(Struct):
     count: int  # Of cubes.
@@ -27,8 +25,11 @@ class Observers(Struct):
     half: Vec
 
     def __init__(self) -> None:
-        self.most, self.stops = MOST_CUBES, np.zeros(LANES, np.int64)
+        self.most, self.stops = LANES, np.zeros(LANES, np.int64)
         self.cubes, self.boxes = columns(2, BOX * LANES, np.float32)
+
+    def cube(self, lane: int) -> Vec:
+        return Vec(self.cubes[lane], self.cubes[LANES + lane], self.cubes[2 * LANES + lane])
 
 
 @inline
@@ -56,9 +57,9 @@ def _count_cubes(observers: Observers, z_order: ZOrder, start: int, level: int) 
 def gather(observers: Observers, history: History, z_order: ZOrder, start: int, level: int) -> None:
     """Take the players from place `start` on, in one cell of edge 2 ** level."""
     if observers.served <= min(observers.count // 4, 1):  # Few players look, so take few.
-        observers.most = max(observers.most // 2, 2) if observers.count else MOST_CUBES
+        observers.most = max(observers.most // 2, 2) if observers.count else LANES
     elif 2 * observers.served > observers.count:
-        observers.most = min(2 * observers.most, MOST_CUBES)
+        observers.most = min(2 * observers.most, LANES)
     observers.served, observers.start = 0, start
     observers.count = _count_cubes(observers, z_order, start, level)
     lowest = highest = history.present[z_order.rows[start]].position

@@ -6,15 +6,13 @@ other fields lie at fixed steps from that.
 
 import numpy as np
 
-from distsim.engine.views.observers import MOST_CUBES
 from distsim.native import Indices, Ints, Singles, Struct
 from distsim.native.lanes import LANES, columns
 
 X, Y, Z, INDEX, LAG = range(0, 5 * LANES, LANES)  # An x of NaN is absent from the view.
 CUBE = 5 * LANES
-BLOCK = MOST_CUBES * CUBE + LANES  # The extra keeps blocks from competing for a few cache lines.
-UNKNOWN = -1  # An index that is left to be searched for.
-MAY_DRIFT, MAY_BE_UNKNOWN = 1, 2
+BLOCK = LANES * CUBE + LANES  # The extra keeps blocks from competing for a few cache lines.
+MAY_DRIFT, MAY_BE_UNKNOWN = 1, 2  # Of a position, and of an index.
 
 
 class Sightings(Struct):
@@ -29,3 +27,7 @@ class Sightings(Struct):
         self.rows, self.flags = np.zeros(blocks * LANES, np.int64), np.zeros(blocks, np.int64)
         (self.singles,) = columns(1, blocks * BLOCK, np.float32)
         self.integers = self.singles.view(np.int32)
+
+    def place(self, block: int, cube: int) -> int:
+        """Of the first lane."""
+        return block * BLOCK + cube * CUBE
