@@ -204,7 +204,6 @@ def look(finder: ViewFinder, place: int) -> None:
     finder.amended_count, finder.place = 0, place
     _cut_to_reach(finder, finder.history.present[row])
     _amend_for_group(finder, row)
-    finder.count = list_lanes(
-        finder.masks, sightings.count, sightings.place(0, finder.lane), BLOCK, finder.seen
-    )
+    first = sightings.place(0, finder.lane)
+    finder.count = list_lanes(finder.masks, sightings.count, first, BLOCK, finder.seen)
     finder.z_order.work[place] += 2.0 * sightings.count + 3.0 * finder.count

@@ -151,9 +151,11 @@ def _scan_block(scanner: Scanner, block: int, count: int) -> None:
                 _sight_in_window(scanner, block, cube)
             unseen |= scanner.pending[cube]
         window.passed += LEGS
-    save(scanner._soonest, 0, indices_at(scanner._logs, load(scanner._soonest, 0)))
-    for lane in range(count):
-        prefetch(scanner.history.records.entries[scanner._soonest[lane]], _VELOCITY)
+    soonest = load(scanner._soonest, 0)
+    for later in range(2):  # The records that the nearest observers are likely to read.
+        save(scanner._soonest, 0, indices_at(scanner._logs, soonest + later))
+        for lane in range(count):
+            prefetch(scanner.history.records.entries[scanner._soonest[lane]], _VELOCITY)
 
 
 @inline
