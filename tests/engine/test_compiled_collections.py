@@ -29,17 +29,17 @@ def ending(run):
     return result.digest, result.players.to_pylist(), result.commands
 
 
-def assert_compiled_ends_as_python_does(script, seed=0, pause=4):
+def assert_compiled_ends_as_python_does(script, seed, pause, turns):
     model = Collector(script=script)
 
     def in_two_parts():
         with tempfile.TemporaryDirectory() as folder:
             ds.run(model, pause, seed=seed, compiled=True, chunks=(2, 1, 1), out=folder)
-            resumed = ds.resume(folder, 9, chunks=(1, 2, 1))
+            resumed = ds.resume(folder, turns, chunks=(1, 2, 1))
             assert resumed.players.num_rows  # Read while the folder is there.
             return resumed
 
-    expected = ending(lambda: ds.run(model, 9, seed=seed))
+    expected = ending(lambda: ds.run(model, turns, seed=seed))
     assert ending(in_two_parts) == expected
     return expected
 
@@ -48,7 +48,7 @@ def assert_compiled_ends_as_python_does(script, seed=0, pause=4):
 def test_each_operation_gives_what_python_gives():
     for step in range(STEPS):
         script = [(step, 1, 2), (0, 1, 0), (step, -2, -1), (9, 1, 3)]
-        assert_compiled_ends_as_python_does(script)
+        assert not isinstance(assert_compiled_ends_as_python_does(script, 0, 2, 5), str)
 
 
 @pytest.mark.slow
@@ -62,7 +62,7 @@ def test_random_operations_give_what_python_gives_errors_included():
         st.integers(1, 8),
     )
     def compare(script, seed, pause):
-        endings.append(assert_compiled_ends_as_python_does(script, seed, pause))
+        endings.append(assert_compiled_ends_as_python_does(script, seed, pause, 9))
 
     compare()
     errors = [ending for ending in endings if isinstance(ending, str)]

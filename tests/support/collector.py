@@ -169,7 +169,7 @@ def on_tables(me, step, a, b):
 
 def on_values(model, me, step, a, b):
     if step == 0:
-        me.mood, me.rank = NEXT_MOOD[me.mood], Rank(5 if a > me.rank else b)
+        me.mood, me.rank = NEXT_MOOD[me.mood], Rank(5 if a < 0 else a)
         me.note += me.numbers[me.rank]
     elif step == 1:
         me.friend = a if me.friend != b and me.mood is not model.mood else None
