@@ -66,7 +66,8 @@ def form_of(kind: Any, within: tuple[Any, ...] = ()) -> Form | None:
         return Form(kind)
     if issubclass(kind, enum.Enum):
         names = tuple(member.name for member in kind)
-        return Form(kind, (), names) if names and not issubclass(kind, enum.Flag) else None
+        is_plain = 0 < len(names) == len(kind.__members__) and not issubclass(kind, enum.Flag)
+        return Form(kind, (), names) if is_plain else None
     fields = _record_fields(kind)
     parts = [form_of(field, (*within, kind)) for field in fields.values()]
     return _of_parts(kind, parts, tuple(fields))

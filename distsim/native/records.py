@@ -1,12 +1,13 @@
 """Enums, NamedTuples and frozen dataclasses in compiled code, and what may be stored where."""
 
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import lower_cast
-from numba.extending import intrinsic, models, register_model
+from numba.core.imputils import lower_builtin, lower_cast
+from numba.extending import intrinsic, models, overload, register_model, type_callable
 
 from distsim.native.shapes import BundleModel, BundleType
 
@@ -48,6 +49,30 @@ class EnumType(RecordType):
 
 register_model(RecordType)(BundleModel)
 register_model(EnumType)(BundleModel)
+
+
+def _as_tuple(kind: Any) -> Any:
+    """The type of a NamedTuple whose fields are alike, as a plain tuple, or None."""
+    is_even = isinstance(kind, RecordType) and kind.is_tuple and len(set(kind)) == 1
+    return types.Tuple(kind.types) if is_even else None
+
+
+@overload(operator.getitem, strict=False)
+def _item(record: Any, index: Any) -> Any:
+    fits = _as_tuple(record) and isinstance(index, types.Integer)
+    return (lambda record, index: record[:][index]) if fits else None
+
+
+@type_callable("getiter")
+def _type_loop(context: Any) -> Any:
+    return lambda record: _as_tuple(record) and _as_tuple(record).iterator_type
+
+
+@lower_builtin("getiter", RecordType)
+def _start_loop(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    plain = _as_tuple(signature.args[0])
+    start = context.get_function("getiter", signature.return_type(plain))
+    return start(builder, [context.cast(builder, args[0], signature.args[0], plain)])
 
 
 class _NothingType(types.Type):

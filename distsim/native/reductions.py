@@ -105,6 +105,9 @@ def _by_own_value(reduce: Any) -> Any:
         listed = list(unordered(items))
         return reduce((listed, listed), default)
 
+    # Machine code is linked by name, so those of min and max must differ.
+    reduce_items.__qualname__ += f"_{reduce.__name__}"
+
     def choose(*args: Any, **named: Any) -> Any:
         return reduce_items if len(args) == 1 and _is_many(args[0]) else None
 

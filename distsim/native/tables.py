@@ -29,6 +29,10 @@ class TableType(BundleType):
         super().__init__(f"{self.word}[{held}]", {"_entries": self.entries})
         set_members(self, MEMBERS[type(self)])
 
+    @property
+    def key(self) -> Any:
+        return self.keys, self.values  # Not the name, which two enums may share.
+
     def is_precise(self) -> bool:
         return bool(self.keys.is_precise() and self.values.is_precise())
 
@@ -64,6 +68,10 @@ class PartType(BundleType, types.IterableType):
         set_members(self, MEMBERS[PartType])
 
     @property
+    def key(self) -> Any:
+        return self.table, self.part
+
+    @property
     def iterator_type(self) -> Any:
         return _LoopType(self.table, self.part)
 
@@ -73,6 +81,10 @@ class _LoopType(types.SimpleIteratorType):
         item = (table.keys, table.values, types.Tuple((table.keys, table.values)))[part]
         super().__init__(f"iter({table}, {part})", item)
         self.table, self.part = table, part
+
+    @property
+    def key(self) -> Any:
+        return self.table, self.part
 
 
 for _kind in (SetType, DictType, PartType):

@@ -24,7 +24,7 @@ from distsim.native.structs import numba_type
 from distsim.native.value_types import ValueTypes
 from distsim.vec import Vec
 
-# Numba offers no hook for these. Each treats any function but a user's as the original does.
+# Numba offers no hook for these. Only a user's function compiles to anything new by them.
 _SUBSTITUTES = [
     (byteflow, "TraceRunner", opcodes.TraceRunner),
     (interpreter, "Interpreter", opcodes.Interpreter),
@@ -86,7 +86,7 @@ class Translator:
 
     def __init__(self, owns: Callable[[Any], bool], key: str, has_tables: bool = False) -> None:
         self._owns, self.key = owns, key
-        self.values = ValueTypes(key, self.members)
+        self.values = ValueTypes(key, self.members, self._is_ours)
         self._dialect = dialect.Dialect(has_tables, self.values.constant)
         self._twins: dict[Any, Any] = {}
         self._forbidden: dict[Any, str] = {}
@@ -139,7 +139,7 @@ class Translator:
             for name in vars(value).keys() & used:
                 setattr(module, name, self._twin(vars(value)[name], used, depth + 1))
             return module
-        return self.values.constant(value) if self._is_ours(type(value)) else value
+        return self.values.constant(value)
 
     def _is_ours(self, cls: type) -> bool:
         """False for a named tuple or an enum that is left to Numba, as no field can hold it."""

@@ -21,10 +21,15 @@ from distsim.native.tables import DictType, SetType
 
 
 class ValueTypes:
-    """`members` gives the methods and properties of a class, for compiled code."""
+    """`members` gives the methods and properties of a class, for compiled code.
 
-    def __init__(self, key: str, members: Callable[..., dict[str, Any]]) -> None:
-        self._key, self._members = key, members
+    A constant is left to Numba unless `is_ours` holds for its class.
+    """
+
+    def __init__(
+        self, key: str, members: Callable[..., dict[str, Any]], is_ours: Callable[[type], bool]
+    ) -> None:
+        self._key, self._members, self._is_ours = key, members, is_ours
         self.classes: dict[type, Any] = {}
 
     def type_of(self, form: Form) -> Any:
@@ -108,7 +113,7 @@ class ValueTypes:
         """What compiled code uses for a value. One that has no form is left to Numba."""
         if type(value) is tuple:
             return tuple(map(self.constant, value))
-        form = form or form_of_value(value)
+        form = form or (form_of_value(value) if self._is_ours(type(value)) else None)
         if not form or not (form.is_collection or form.names) or isinstance(value, enum.IntEnum):
             return value
         try:

@@ -12,11 +12,16 @@ from distsim.native.translate import Translator
 
 SOURCE = """
 import enum
+from typing import NamedTuple
 import distsim as ds
 
 class Mood(enum.Enum):
     CALM = "calm"
     CROSS = "cross"
+
+class Span(NamedTuple):
+    low: float
+    high: float
 
 PAYOFFS = {Mood.CALM: 0.5, Mood.CROSS: 2}
 
@@ -34,6 +39,7 @@ class Pet(Animal):
 class Base(ds.Model):
     player = Pet
     mood: Mood = Mood.CROSS
+    span: Span = Span(0.5, 2.0)
 
     def setup(self, world):
         world.add(position=world.random.uniform(0, 3, (12, 3)))
@@ -53,7 +59,8 @@ class Zoo(Base):
         if (count := len(turn.view)) > 1:
             me.friend = min(turn.view, key=lambda other: abs(other.id - me.id) // count).id
             me.friend += max((other.id for other in turn.view if other.id < me.id), default=0)
-        me.score += PAYOFFS[Mood.CALM if me.id % 2 else Mood.CROSS]
+        me.score += PAYOFFS[Mood.CALM if me.id % 2 else self.mood] * self.span.high
+        me.score += self.span[me.id % 2] + max([end for end in self.span])
         if me.id == 3:
             print(f"{me.id:03d} has {me.score:.3f} or {me.score}", me.position, turn.time)
 """
