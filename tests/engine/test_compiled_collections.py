@@ -5,14 +5,14 @@ import tempfile
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import distsim as ds
 from distsim.models import Alliances
 from tests.release.record import SEED, TURNS
 from tests.release.test_release import RESULTS, outcome
-from tests.support.collector import STEPS, Collector
+from tests.support.collector import LISTS, OTHERS, STEPS, Collector
 
 
 def test_alliances_gives_the_released_bits_compiled_in_any_layout():
@@ -61,13 +61,19 @@ def test_random_operations_give_what_python_gives_errors_included():
         st.integers(0, 3),
         st.integers(1, 8),
     )
+    @example([(4, 30, 1)], 0, 2)  # A bad index,
+    @example([(LISTS + 7, 6, 3)], 0, 2)  # key,
+    @example([(3, 6, 0)] * 6, 0, 2)  # item,
+    @example([(STEPS - OTHERS, 1, 99)], 0, 2)  # and index in a command.
+    @example([(LISTS + 11, 5, 0)], 0, 2)  # A dict that grows in a loop over it.
+    @example([(STEPS - 1, 5, 0)], 0, 2)  # A write to another's list.
     def compare(script, seed, pause):
         endings.append(assert_compiled_ends_as_python_does(script, seed, pause, 9))
 
     compare()
     errors = [ending for ending in endings if isinstance(ending, str)]
     assert 10 < len(errors) < len(endings) - 10
-    for kind in ("IndexError", "KeyError", "ValueError"):
+    for kind in ("IndexError", "KeyError", "ValueError", "Gift.apply", "changed size", "read-only"):
         assert any(kind in error for error in errors)
 
 
