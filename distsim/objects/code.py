@@ -233,6 +233,7 @@ def _members(cls: type) -> dict[str, Any]:
         elif name.startswith("__") or (name[0] == name[-1] == "_" and issubclass(cls, enum.Enum)):
             is_generated = not code or "__create_fn__" in code.co_qualname
             home = getattr(member, "__module__", None) or "collections"  # A NamedTuple's `__new__`.
+            is_generated |= home.startswith("namedtuple_")  # The same, once it has been pickled.
             if not is_generated and home not in sys.stdlib_module_names:
                 members[name] = member
         else:

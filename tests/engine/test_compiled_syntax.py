@@ -1,11 +1,13 @@
 """Everyday Python in compiled code, in a model that has no source file."""
 
+import pickle
 import re
 from typing import NamedTuple
 
 import pytest
 
 import distsim as ds
+from distsim.engine.blueprint import Blueprint
 from distsim.native.functions import define
 from distsim.native.structs import numba_type
 from distsim.native.translate import Translator
@@ -75,6 +77,14 @@ def test_everyday_python_gives_the_same_bits_and_text_compiled(capsys):
         runs.append((digest, capsys.readouterr().out))
     assert runs[0] == runs[1]
     assert runs[0][1].count("003 has ") == 5
+
+
+def test_a_worker_finds_the_machine_code_of_a_model_with_a_named_tuple():
+    namespace = {"__name__": "typed_in"}
+    exec(SOURCE, namespace)
+    here = Blueprint(namespace["Zoo"](), 1, compiled=True)
+    shipped = pickle.loads(here.plan.code.ship(here.plan.model))
+    assert Blueprint(shipped, 1, compiled=True).bindings._key == here.bindings._key
 
 
 class Price(NamedTuple):
