@@ -5,6 +5,7 @@ import multiprocessing
 import statistics
 import time
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def _depth(model: ds.Model) -> int:
     return Plan(model).space.deepest_lag() + 1
 
 
-def _full_turn(turns: int, **parameters: object) -> float:
+def _full_turn(turns: int, **parameters: Any) -> float:
     """Of `Stars`, once every player has a full history."""
     depth = _depth(Stars(**parameters))
     return distsim_turn(Stars(dawn=depth, **parameters), turns, depth + 1)
@@ -63,7 +64,7 @@ def deep_history() -> None:
     )
 
 
-def _draw(random: np.random.Generator) -> dict[str, object]:
+def _draw(random: np.random.Generator) -> dict[str, Any]:
     while True:
         c = float(random.choice([0.02, 0.1, 0.3, 1, 3, 10, math.inf]))
         parameters = {
@@ -79,7 +80,7 @@ def _draw(random: np.random.Generator) -> dict[str, object]:
             return parameters
 
 
-def _cost(parameters: dict[str, object]) -> tuple[float, float]:
+def _cost(parameters: dict[str, Any]) -> tuple[float, float]:
     """The size of a view, and the nanoseconds for each unit of work."""
     model = Stars(players=2000, dawn=(depth := _depth(Stars(**parameters))), **parameters)
     with ds.Simulation(model, seed=1) as simulation:
