@@ -30,12 +30,12 @@ def _full_turn(turns: int, **parameters: Any) -> float:
 
 
 def _flock_turn(c: float) -> float:
-    model = Flocking(players=10_000, size=58, c=c, speed=c / 2)
+    model = Flocking(players=10_000, size=(58, 58, 58), c=c, speed=c / 2)
     return distsim_turn(model, 20, _depth(model))
 
 
 def _quiet_galaxy() -> tuple[float, float]:
-    model = Stars(players=20_000, size=1000, radius=30.0, lookers=0.01)
+    model = Stars(players=20_000, size=(1000, 1000, 1000), radius=30.0, lookers=0.01)
     return distsim_turn(model, 2000), peak_mb()
 
 
@@ -67,7 +67,7 @@ def deep_history() -> None:
 def _draw(random: np.random.Generator) -> dict[str, Any]:
     while True:
         c = float(random.choice([0.02, 0.1, 0.3, 1, 3, 10, math.inf]))
-        parameters = {
+        parameters: dict[str, Any] = {
             "size": int(random.choice([4, 12, 40, 150, 1000, 20_000])),
             "c": c,
             "sight": [0.3, 3.0, 12.0, 60.0, None][random.integers(5)],

@@ -76,7 +76,7 @@ class Resources:
             size = (players.count, players.moving, len(counts))
             require_room(plan, *size, available[node], share, f" on {node}")
 
-    def _memory(self) -> int:
+    def _memory(self) -> float:
         elsewhere = self._connected().memory_elsewhere() if self._address else 0
         return max(limits.free_memory(), elsewhere)
 
