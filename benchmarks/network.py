@@ -1,6 +1,6 @@
 """Times a turn across two hosts of the test network, as delay is added to the link between them.
 
-It needs root, and Debian's openssh-server, rsync, vde-switch and vde-wirefilter.
+It needs root, and Debian's openssh-server and rsync.
 """
 
 import json
@@ -30,7 +30,8 @@ print(statistics.median(timeit.repeat(knock, number=1, repeat=50)) / 2)
 def head_of_two(network: Network, delay: int) -> Host:
     """The driver and one worker go on this host, and the other worker across the link."""
     head, worker = network.add("head"), network.add("worker")
-    network.delay(worker, delay)
+    line = Path(__file__).with_name("delay_line.py")
+    network.laptop.start(sys.executable, line, *network.divert(worker), delay)
     for host in (head, worker):
         (host.home / "distsim-venv").symlink_to(sys.prefix)
     start = [f"PYTHONPATH='{CHECKOUT}' ray start --num-cpus=1"]
@@ -50,7 +51,7 @@ def seconds(host: Host, program: str) -> float:
 
 
 def two_hosts() -> None:
-    if lack := lacks("vde_switch", "wirefilter"):
+    if lack := lacks():
         print(f"\ntwo_hosts {lack}.")
         return
     programs = {"a packet, one way": _ONE_WAY}

@@ -16,6 +16,7 @@ from typing import Any
 
 import psutil
 
+MTU = 9000  # As on most clusters.
 HOME = "/run/home"  # Where each host sees its own home folder.
 _SYSTEM_PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
 # The first process reaps orphans, and takes the host with it when this program lets go of it.
@@ -132,9 +133,9 @@ class Network(contextlib.ExitStack):
         """A host that the laptop's key opens, and whose `python3` is this one, but bare."""
         host = self._boot(name, home)
         self._ip(f"link add {host.link} type veth peer name eth0 netns {host.pid}")
-        self._ip(f"link set {host.link} master bridge0 up")
+        self._ip(f"link set {host.link} mtu {MTU} master bridge0 up")
         host.run("ip", "address", "add", f"{host.ip}/24", "dev", "eth0")
-        host.run("ip", "link", "set", "eth0", "up")
+        host.run("ip", "link", "set", "eth0", "mtu", MTU, "up")
         host.run("sh", "-c", 'mkdir /run/bin && ln -s "$0" /run/bin/python3', _base_python())
         (host.home / ".profile").write_text(
             f"export PATH=/run/bin:{_SYSTEM_PATH}\n[ ! -f /run/profile ] || . /run/profile\n"
@@ -162,18 +163,15 @@ class Network(contextlib.ExitStack):
         finally:
             self._ip(f"link set {host.link} master bridge0")
 
-    def delay(self, host: Host, milliseconds: int) -> None:
-        """Delay its packets each way. This uses VDE, as not every kernel has netem."""
+    def divert(self, host: Host) -> tuple[str, str]:
+        """Cut its link, and return two tap devices of the laptop's that are the loose ends."""
         near, far, side = (f"{host.link}{suffix}" for suffix in ("a", "b", "side"))
         self._bridge(side)
         for tap, bridge in ((near, side), (far, "bridge0")):
             self._ip(f"tuntap add {tap} mode tap")
-            self._ip(f"link set {tap} master {bridge} up")
+            self._ip(f"link set {tap} mtu {MTU} master {bridge} up")
         self._ip(f"link set {host.link} master {side}")
-        hub = f"/run/{side}"
-        self.laptop.start("vde_switch", "--hub", "--tap", near, "--sock", hub)
-        self.laptop.wait_for_file(f"{hub}/ctl")
-        self.laptop.start("wirefilter", "-v", f"{hub}:tap://{far}", "-d", milliseconds)
+        return near, far
 
     def _boot(self, name: str, home: Path | None) -> Host:
         if home is None:
