@@ -18,6 +18,10 @@ from distsim.vec import Vec
 # the greatest value, a float as an integer that sorts the same way.
 BINS, POINT = 66, 1074
 LEAST, GREATEST = BINS, BINS + 1
+SOME_PLAYERS = (
+    "For a mean over only some players, let the measure give 0 for the others, and divide its sum "
+    "by that of a measure that is True for them"
+)
 
 
 def merge_tallies(tallies: Sequence[NDArray[np.int64]]) -> NDArray[np.int64]:
@@ -105,6 +109,11 @@ class Totals:
         if name in columns and (held := mask & sum(1 << number for number in columns[name].rows)):
             return held
         classes = self._layout.classes
+        if name in classes.fields and classes.fields[name].is_rich:
+            raise ValueError(
+                f"totals cover only bool, int, float and Vec fields, and {name!r} is none of "
+                f"those; make a @ds.measure of it. {SOME_PLAYERS}"
+            )
         known = [n for n, column in columns.items() if any(mask >> i & 1 for i in column.rows)]
         where = "" if mask == classes.everyone else f" in {' or '.join(classes.named(mask))}"
         raise ValueError(

@@ -58,7 +58,7 @@ def inline(function: F) -> F:
 
 
 def once(function: F) -> F:
-    """For compiled code only. Unlike `native`, it is compiled once however its callers are."""
+    """As `native`, for compiled code only. The result is what `set_members` takes."""
     return cast(
         F, njit(forceinline=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
     )

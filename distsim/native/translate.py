@@ -14,7 +14,15 @@ from numba.core import byteflow, errors, inline_closurecall, interpreter, typein
 from numba.core.compiler_lock import global_compiler_lock
 
 from distsim.errors import InputError
-from distsim.native import dialect, inference, list_methods, opcodes, rewrites, syntax  # noqa: F401
+from distsim.native import (  # noqa: F401
+    dialect,
+    inference,
+    list_methods,
+    numpy_calls,
+    opcodes,
+    rewrites,
+    syntax,
+)
 from distsim.native.blobs import Constant
 from distsim.native.explain import explain
 from distsim.native.forms import form_of
@@ -30,6 +38,7 @@ _SUBSTITUTES = [
     (interpreter, "Interpreter", opcodes.Interpreter),
     (inline_closurecall, "InlineClosureCallPass", syntax.ClosurePass),
     (inline_closurecall, "dead_code_elimination", syntax.remove_dead_code),
+    (inline_closurecall, "enable_inline_arraycall", False),  # It cannot size a loop over a view.
     (typeinfer, "TypeInferer", inference.TypeInferer),
 ]
 

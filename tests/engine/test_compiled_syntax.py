@@ -4,6 +4,7 @@ import pickle
 import re
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 import distsim as ds
@@ -13,6 +14,7 @@ from distsim.native.structs import numba_type
 from distsim.native.translate import Translator
 
 SOURCE = """
+import dataclasses
 import enum
 from typing import NamedTuple
 import distsim as ds
@@ -124,3 +126,72 @@ def test_what_cannot_compile_gets_its_line_and_a_way_out_in_pythons_words(line, 
     assert (where, shown.strip()) == (f'Trial cannot be compiled at "{file}", line 2:', line)
     assert reason in why
     assert not re.search(r"\$|int64|float64|[Nn]umba|UniTuple|reflected|#", why)
+
+
+class Averager(ds.Player):
+    count: int = 0
+    results: list[float] = []
+
+
+class Averaging(ds.Model):
+    player = Averager
+
+    def setup(self, world):
+        counts = [1, 2, 7, 8, 9, 16, 100, 128, 129, 300, 1000, 9001]
+        world.add(position=world.random.uniform(0, 10, (len(counts), 3)), count=counts)
+
+    @ds.regular
+    def average(self, me, turn):
+        draws = [turn.random.normal() for _ in range(me.count)]
+        counts = [other.count for other in turn.view]
+        me.results = [
+            float(np.sum(draws)),
+            float(np.mean(draws)),
+            float(np.std(draws)),
+            float(np.var(counts)),
+            float(np.median(draws)),
+            float(np.max(draws) - np.min(counts) + np.sum(counts)),
+            float(np.clip(draws[0], -0.5, 1)),
+            float(np.array([other.count for other in turn.view]).max()),
+        ]
+
+
+@pytest.mark.slow
+def test_numpys_statistics_of_a_list_give_the_same_bits_compiled():
+    plain, compiled = (ds.run(Averaging(), 3, seed=1, compiled=mode) for mode in (False, True))
+    assert compiled.players == plain.players
+
+
+@dataclasses.dataclass
+class Loose:
+    price: float
+
+
+class Keeper(ds.Player):
+    deals: dict[int, Loose] = {}
+    price: float | None = None
+
+
+class Keeping(ds.Model):
+    player = Keeper
+
+    def setup(self, world):
+        world.add(position=(1, 1, 1))
+
+    def report(self, totals):
+        return {"price": totals.mean("price")}
+
+
+class Measuring(Keeping):
+    @ds.measure
+    def paid(self, me) -> float | None:
+        return me.price
+
+
+def test_a_loose_record_or_an_optional_total_is_told_how_to_be_written():
+    with pytest.raises(ds.InputError, match=r"Keeper.deals .*Loose needs @dataclass\(frozen=True"):
+        ds.run(Keeping(), 1, compiled=True)
+    with pytest.raises(ds.ModelError, match=r"'price' is none of those; make a @ds\.measure"):
+        ds.run(Keeping(), 1)
+    with pytest.raises(ds.ModelError, match=r"must give a number, not None\. For a mean over"):
+        ds.run(Measuring(), 1)

@@ -7,6 +7,7 @@ import signal
 import time
 import zipfile
 
+import pyarrow.parquet as pq
 import pytest
 
 import distsim as ds
@@ -142,7 +143,8 @@ LONG_RUN = (
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_checkpoints_stops_and_leaves_no_process(number, tmp_path):
     with started(*LONG_RUN, cwd=tmp_path) as process:
-        wait_until((tmp_path / "out" / "metrics.parquet").exists)
+        metrics = tmp_path / "out" / "metrics.parquet"  # After a slow start it has turn 0 alone.
+        wait_until(lambda: metrics.exists() and len(pq.read_table(metrics)) > 1)
         workers = descendants(process.pid)
         os.killpg(process.pid, number)  # As a terminal does.
         output = process.communicate(timeout=60)[0]

@@ -39,6 +39,7 @@ from distsim.interface.player import (
     present_arrival,
     values_of,
 )
+from distsim.interface.totals import SOME_PLAYERS
 from distsim.interface.world import VELOCITY
 from distsim.objects.frozen import freeze, thaw
 from distsim.vec import Vec
@@ -215,7 +216,9 @@ class Interpreted:
         add_player(tally)
 
     def _take_measure(self, field: Field, me: Any) -> Any:
-        value = coerce(field, getattr(self.plan.model, field.name)(me))
+        if (value := getattr(self.plan.model, field.name)(me)) is None:
+            raise TypeError(f"a measure must give a number, not None. {SOME_PLAYERS}")
+        value = coerce(field, value)
         self._measures.write(self.plan.measures.offsets[field.name], field, value)
         return value
 

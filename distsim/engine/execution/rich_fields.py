@@ -1,7 +1,8 @@
 """The fields of a compiled model that are not numeric, each with its form."""
 
+import dataclasses
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
 from distsim.engine.plan import Plan
 from distsim.engine.state.blob_list import tag_of
@@ -22,6 +23,13 @@ def fields_without_form(owner: Any) -> list[str]:
     return [name for name, f in owner._fields.items() if f.is_rich and not form_of(f.kind)]
 
 
+def _advice(kind: Any) -> str:
+    if dataclasses.is_dataclass(kind) and not kind.__dataclass_params__.frozen:  # type: ignore[union-attr]
+        name = getattr(kind, "__name__", kind)
+        return f"{name} needs @dataclass(frozen=True), with dataclasses.replace for a change."
+    return next(filter(None, map(_advice, get_args(kind))), "")
+
+
 class RichFields:
     """Of the players, the globals and these commands. Raises InputError."""
 
@@ -33,7 +41,7 @@ class RichFields:
             for name in fields_without_form(owner):
                 raise InputError(
                     f"{plan.name} cannot be compiled: {owner.__name__}.{name} has a type that "
-                    f"does not compile. {FORMS} {UNCOMPILED}"
+                    f"does not compile. {_advice(owner._fields[name].kind) or FORMS} {UNCOMPILED}"  # type: ignore[attr-defined]
                 )
             rich = [field for field in owner._fields.values() if field.is_rich]  # type: ignore[attr-defined]
             self.fields[owner] = {field.name: self._held(owner, field) for field in rich}
