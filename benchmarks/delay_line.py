@@ -11,6 +11,7 @@ import struct
 import sys
 import time
 
+_INPUT = 0
 _ATTACH, _BARE_TAP = 0x400454CA, 0x1002  # TUNSETIFF, and IFF_TAP | IFF_NO_PI.
 
 
@@ -25,8 +26,8 @@ def relay(near: int, far: int, seconds: float) -> None:
     held: collections.deque[tuple[float, int, bytes]] = collections.deque()
     while True:
         wait = max(held[0][0] - time.monotonic(), 0) if held else None
-        for source in select.select([near, far, sys.stdin], [], [], wait)[0]:
-            if source is sys.stdin:
+        for source in select.select([near, far, _INPUT], [], [], wait)[0]:
+            if source == _INPUT:
                 return
             held.append((time.monotonic() + seconds, near + far - source, os.read(source, 2**16)))
         while held and held[0][0] <= time.monotonic():

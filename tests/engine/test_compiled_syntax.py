@@ -1,5 +1,6 @@
 """Everyday Python in compiled code, in a model that has no source file."""
 
+import dataclasses
 import pickle
 import re
 from typing import NamedTuple

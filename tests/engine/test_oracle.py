@@ -81,7 +81,9 @@ def test_moving_the_cuts_every_turn_matches_the_oracle(model, workers, seed):
 
 
 @pytest.mark.parametrize("boundary", ["reflect", "wrap"])
-@pytest.mark.parametrize(("c", "sight"), [(1.0, 1.5), (3.0, 2.5)])
+@pytest.mark.parametrize(
+    ("c", "sight"), [(1.0, 1.5), pytest.param(3.0, 2.5, marks=pytest.mark.slow)]
+)
 def test_a_crowd_matches_the_oracle(boundary, c, sight):
     """Enough players that neighbour lists are narrowed, and that buffers overflow."""
     size = (17, 4, 3)
@@ -128,6 +130,23 @@ def test_a_deep_history_matches_the_oracle(
         radius=size[0] / 10,
     )
     assert_matches_oracle(model, 220, compiled=True, chunks=(chunks, 1, 1))
+
+
+@pytest.mark.parametrize("group_edge", [0.01, 0.3])
+def test_a_crowd_that_drifts_in_slow_light_matches_the_oracle(group_edge):
+    """So many share a cube that their young records are read to find who shares a group."""
+    positions = np.random.default_rng(0).uniform(0.4, 0.6, (40, 3)).tolist()
+    model = Society(
+        size=(2, 1, 1),
+        c=0.1,
+        sight=0.3,
+        group_edge=group_edge,
+        positions=positions,
+        top_speed=0.02,
+        fertility=1,
+        mortality=1,
+    )
+    assert_matches_oracle(model, 25, compiled=True)
 
 
 class Doubting(ds.Model):
