@@ -55,6 +55,6 @@ def growth() -> None:
 
 
 def ten_million() -> None:
-    """Needs about 16 GB."""
+    """Needs about 20 GB."""
     table("players", "cubes", "turns", "a turn", "peak memory, a tenth in", "at the end")
     _measure(10_000_000, 585, 10)

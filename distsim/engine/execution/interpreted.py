@@ -1,7 +1,6 @@
 """Runs a model's per-player code as plain Python."""
 
 import functools
-import itertools
 import math
 import operator
 from collections.abc import Callable
@@ -136,10 +135,10 @@ class Interpreted:
         return list(self.cursor.reaches.bounds.tolist())
 
     def everyone(self, radius: float) -> list[Any]:
-        reaches, store, seen = self.cursor.reaches, self.past, self._proxies.seen
-        finder = reaches.finders[finder_for(reaches, radius)]
+        reaches = self.cursor.reaches
+        finder = reaches.finders[-1 if radius == math.inf else finder_for(reaches, radius)]
         look(finder, self.cursor.place)
-        return list(map(seen, itertools.repeat(store), *finder.found()))
+        return self._proxies.all_seen(self.past, *finder.found())
 
     def one(self, id: int) -> Any:
         index, time = seen_record(self._history, self.cursor.row, operator.index(id))

@@ -90,14 +90,22 @@ class Proxies:
 
     def seen(self, store: Store, index: int, time: int) -> Any:
         """A record as it stands for this time."""
-        at = index * store.width
-        kind = self._seen[0 if self._word < 0 else store.ints[at + self._word]]
-        return _proxy(kind, {"_store": store, "_at": at, "_time": time})
+        return self.all_seen(store, [index], [time])[0]
+
+    def all_seen(self, store: Store, indices: list[int], times: list[int]) -> list[Any]:
+        kinds, word, width, players = self._seen, self._word, store.width, []
+        for index, time in zip(indices, times, strict=True):
+            player = object.__new__(kinds[0 if word < 0 else store.ints[index * width + word]])
+            _set_state(player, {"_store": store, "_at": index * width, "_time": time})
+            players.append(player)
+        return players
 
     def me(self, store: Store, row: int, time: int) -> Any:
         at = row * store.width
         kind = self._me[0 if self._word < 0 else store.ints[at + self._word]]
-        return _proxy(kind, {"_store": store, "_at": at, "_time": time, "_thawed": {}})
+        player = object.__new__(kind)
+        _set_state(player, {"_store": store, "_at": at, "_time": time, "_thawed": {}})
+        return player
 
 
 def _subclasses(schema: Schema, player: type[Player]) -> tuple[type, type]:
@@ -132,12 +140,6 @@ def _subclasses(schema: Schema, player: type[Player]) -> tuple[type, type]:
 
 def _is_same_player(one: Player, other: Any) -> bool:
     return isinstance(other, Player) and one.id == other.id
-
-
-def _proxy(kind: type, state: dict[str, Any]) -> Any:
-    player: Any = object.__new__(kind)
-    _set_state(player, state)
-    return player
 
 
 def _subclass(player: type[Player], members: dict[str, Any]) -> type:

@@ -17,7 +17,7 @@ from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of, lar
 from distsim.vec import Vec
 
 LEG_WORDS = 2
-DRIFT = 0.4  # On each axis.
+DRIFT = 0.3  # On each axis.
 ABSENT, DRIFTS = 1, 2  # The player is not alive; it does not stand quite still.
 DEEPEST = 2**30 - 1  # The greatest lag that a leg can tell.
 FOR_EVER = 2**62

@@ -73,9 +73,9 @@ class ViewFinder(Struct):
 
     def found(self) -> tuple[list[int], list[int]]:
         """Both for the whole view, from Python."""
-        places, numbers = self.seen[: self.count], self.sightings.integers
-        times = self.history.time - numbers[LAG:].take(places).astype(np.int64)
-        return numbers[INDEX:].take(places).tolist(), times.tolist()
+        places, numbers = self.seen[: self.count].tolist(), self.sightings.integers.data
+        now = self.history.time
+        return [numbers[i + INDEX] for i in places], [now - numbers[i + LAG] for i in places]
 
 
 @inline
@@ -122,6 +122,10 @@ def _settle(finder: ViewFinder, observer: Record, block: int, kept: int, doubtfu
     """Find the records of some of a block's sightings, and keep those that are within reach."""
     history, sightings = finder.history, finder.sightings
     numbers = skip(sightings.integers, sightings.place(block, finder.lane))
+    ahead = doubtful | kept
+    while ahead:
+        prefetch(history.records.entries[numbers[INDEX + first_lane(ahead)]], 2)
+        ahead &= ahead - 1
     while doubtful:
         lane, doubtful = first_lane(doubtful), doubtful & (doubtful - 1)
         if numbers[INDEX + lane] == UNKNOWN:

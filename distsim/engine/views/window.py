@@ -30,7 +30,7 @@ from distsim.native.lanes import (
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
 
-LEGS = 12
+LEGS = 16
 # What the window has of each leg. The x is negated if the player is not alive, SPAN is the largest
 # squared span that the leg's light has covered, and LEAST and GREATEST are its lags.
 X, Y, Z, CUBE_X, CUBE_Y, CUBE_Z, SPAN, LEAST, GREATEST, FLAGS = range(0, 10 * LANES, LANES)
