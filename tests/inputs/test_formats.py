@@ -43,7 +43,7 @@ def xlsx(**sheets):
 @pytest.mark.parametrize(
     "saved",
     [
-        gzip.compress(PLAIN.encode("utf-16")),
+        gzip.compress(PLAIN.encode("utf-16"), mtime=0),
         PLAIN.replace("z\n", "z\n ,pc,pc,pc\n----,--,--,--\n"),
         PLAIN.replace("z\n", "z\n,(ly),(ly),(ly)\n"),
         PLAIN.replace("Vega", '# "an open quote\n#Old,1,1,1\n  # Older,2,2,2\nVega'),
@@ -73,7 +73,7 @@ def test_a_commented_row_is_counted_and_a_name_may_still_begin_with_the_sign(rea
         ("x,y,z,mass\n1,2,3,4\n1,3,4\n", "line 3: 3 values under 4 headers"),
         ("x,y,z,mass,name\n1,2,3,4,Sol\n1,3,4,Vega\n", "line 3: 4 values under 5 headers"),
         ('x,y,z,"name\n1,2,3,Sol\n', "line 1: a quote is not closed"),
-        (gzip.compress(PLAIN.encode())[:-12], "as gzip"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-12], "as gzip"),
         (b"SIMPLE  =  and no more", "as FITS"),
         (b"<VOTABLE><RESOURCE/></VOTABLE>", "as a VOTable"),
         (b"PAR1 and no more", "as Parquet"),
