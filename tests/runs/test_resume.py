@@ -7,7 +7,6 @@ import signal
 import time
 import zipfile
 
-import pyarrow.parquet as pq
 import pytest
 
 import distsim as ds
@@ -144,7 +143,7 @@ LONG_RUN = (
 def test_a_signal_checkpoints_stops_and_leaves_no_process(number, tmp_path):
     with started(*LONG_RUN, cwd=tmp_path) as process:
         metrics = tmp_path / "out" / "metrics.parquet"  # After a slow start it has turn 0 alone.
-        wait_until(lambda: metrics.exists() and len(pq.read_table(metrics)) > 1)
+        wait_until(lambda: metrics.exists() and len(ds.load(metrics.parent).metrics) > 1)
         workers = descendants(process.pid)
         os.killpg(process.pid, number)  # As a terminal does.
         output = process.communicate(timeout=60)[0]
@@ -205,3 +204,14 @@ def test_kill_9_at_random_moments_loses_and_doubles_nothing(kills, tmp_path):
     )
     assert_same_run(resumed, expected)
     assert resumed.snapshots.equals(expected.snapshots)
+
+
+def test_reading_a_folder_leaves_no_thread_that_could_abort_the_exit(python, tmp_path):
+    ds.run(Flocking(), 4, out=tmp_path / "out", checkpoint_every=2)
+    script = """
+import distsim as ds, psutil
+before = psutil.Process().num_threads()
+result = ds.resume("out", 6)
+print(len(result.players), len(result.snapshots), psutil.Process().num_threads() - before)
+"""
+    assert python("-c", script).stdout.split() == ["50", "350", "0"]

@@ -86,11 +86,25 @@ def stream_tables(stream: IO[bytes], tables: Iterator[pa.Table]) -> None:
             writer.write_table(table)
 
 
+class Parquet(pq.ParquetFile):
+    """Reads a stream on the calling thread alone.
+
+    Arrow's own threads let go of a Python stream only after the read has returned. If Python is
+    exiting by then, the process aborts.
+    """
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        super().__init__(stream, pre_buffer=False)
+
+    def read(self, columns: list[str] | None = None) -> pa.Table:
+        return super().read(columns, use_threads=False)
+
+
 @contextlib.contextmanager
-def _parquet(file: Path) -> Iterator[pq.ParquetFile]:
+def _parquet(file: Path) -> Iterator[Parquet]:
     try:
         with file.open("rb") as stream:  # Arrow would take some names for URIs.
-            yield pq.ParquetFile(stream)
+            yield Parquet(stream)
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot read {file}: {error}") from None
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from distsim.errors import InputError
+from distsim.runs.storage.files import Parquet
 
 _SMALL = 50_000  # Rows. Such a table is read at once, so many results need not mean many files.
 
@@ -17,7 +17,7 @@ class LazyTable:
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._close = weakref.finalize(self, stream.close)
-        self._parquet, self._name = pq.ParquetFile(stream), stream.name
+        self._parquet, self._name = Parquet(stream), stream.name
         self.rows: int = self._parquet.metadata.num_rows
 
     @classmethod

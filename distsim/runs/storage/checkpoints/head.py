@@ -116,7 +116,7 @@ def _open(file: Path, blueprint: Blueprint) -> Checkpoint:
     counts = summary["commands"]
     state = State(summary["turn"], globals, totals, counts["sent"], counts["applied"])
     players = StoredPlayers(file, entries, sample, blueprint)
-    return Checkpoint(file, state, players, pq.read_table(io.BytesIO(metrics)))
+    return Checkpoint(file, state, players, files.Parquet(io.BytesIO(metrics)).read())
 
 
 def _index_format_1(file: Path, pieces: int) -> tuple[list[Entry], Any]:
