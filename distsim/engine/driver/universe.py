@@ -16,7 +16,6 @@ from distsim.engine.chunk import Census, Chunk
 from distsim.engine.driver.first_layout import first_layout, players_by_chunk
 from distsim.engine.driver.globals_ahead import GlobalsAhead
 from distsim.engine.driver.initial_state import Players, State
-from distsim.engine.execution.python_view import View, copied_view
 from distsim.engine.state.records import Batch, join
 from distsim.errors import ModelError, warn_once
 from distsim.interface.player import make_globals
@@ -120,10 +119,10 @@ class Universe:
     def has_player(self, id: int) -> bool:
         return any(self.partition.call(contents.has_player, id))
 
-    def view(self, id: int) -> View | None:
-        """A copy of what a player will see in the coming turn, or None if it is not alive."""
+    def seen_by(self, id: int) -> Batch | None:
+        """A player's own record, then those it will see in the coming turn. None if it is dead."""
         for reply in filter(None, self.partition.call(contents.view, id)):
-            return copied_view(self.plan, self._unpacked(*reply))
+            return self._unpacked(*reply)
         return None
 
     def _values(self, time: int, name: str, classes: int) -> NDArray[Any]:

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 import pyarrow as pa
 
+from distsim.engine.execution.python_view import copied_view
 from distsim.errors import InputError, RunError, require_whole
 from distsim.interface.model import Model
 from distsim.interface.player import Command
@@ -59,10 +60,10 @@ class Simulation:
     def view(self, id: int) -> View:
         """What a player sees in the coming turn. It does not change when the run goes on."""
         runner, id = self._runner, require_whole("id", id, 0)
-        view = runner.ask(lambda universe: universe.view(id))
-        if view is None:
+        seen = runner.ask(lambda universe: universe.seen_by(id))
+        if seen is None:
             raise InputError(f"there is no living player {id} at turn {self._time}")
-        return view
+        return copied_view(runner.plan, seen)
 
     def send(self, sender: int, target: int, command: Command) -> None:
         """Send a command as `sender` in the coming turn, ahead of what its mechanisms send."""

@@ -62,11 +62,12 @@ class Metrics:
             for values in columns.values():
                 values.extend([None] * (count + 1 - len(values)))
 
-    def table(self) -> pa.Table:
+    def table(self, every: int = 1) -> pa.Table:
+        """The first row, the last, and one in `every` between them."""
         count = len(self._columns["turn"])  # A row that failed half-way is left out.
         fields, columns = [], []
         for name, reported in self._columns.items():
-            values = reported[:count]
+            values = reported[: count - 1 : every] + reported[count - 1 : count] if count else []
             column = None if name in self._as_json else natural_array(values)
             metadata = JSON_MARK if column is None else _notes(column, values)
             columns.append(as_json(values) if column is None else column)
