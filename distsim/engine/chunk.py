@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from distsim.engine.barrier.exchange import Exchange
-from distsim.engine.commands.queue import CommandQueue
+from distsim.engine.commands.queue import CommandQueue, post_replies
 from distsim.engine.execution.bindings import Bindings
 from distsim.engine.execution.compiled import Compiled
 from distsim.engine.execution.compiled_heap import CompiledWithHeap
@@ -38,6 +38,7 @@ class Chunk:
         has_heap = bindings is not None and bool(bindings.rich.tags)
         values = bindings.rich.new_heap() if bindings and has_heap else Values()
         self.history = history = History(plan.space, plan.schema, values, plan.class_word)
+        history.passive = plan.passive
         self.queue = CommandQueue(seed, bindings.content_words if bindings else 0)
         self._cursor = cursor = Cursor(plan, seed, history, self.queue)
         cursor.id_salt = id_salt
@@ -93,7 +94,7 @@ class Chunk:
             except ModelError as error:
                 error.precedence = (1, *self.queue.sorting_key(self._cursor.place))
                 raise
-            self.queue.post_replies(self.history, first_reply)
+            post_replies(self.queue, self.history, first_reply)
         self.queue.forget_dropped()
 
     def census(self) -> Census:

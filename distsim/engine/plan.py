@@ -50,6 +50,9 @@ class Plan:
             for role in ("regular", "dilated")
             for name in methods_with_role(model, role)
         ]
+        self.passive = classes.everyone  # The mask of the classes that have no mechanism.
+        for mechanism in self.mechanisms:
+            self.passive &= ~mechanism.classes
         self.measures = Schema(map(self._measure, methods_with_role(model, "measure")))
         self.own_numbers = [n for n, f in classes.fields.items() if not f.is_rich]
         self.tally_layout = self._lay_out_tally()

@@ -42,7 +42,7 @@ class CommandQueue(Struct):
     def __init__(self, seed: int, content_words: int) -> None:
         self.seed, self.width = seed, Envelope.words + max(content_words, 1)
         self.flying, self.arrived = np.empty((2, 0, self.width), np.int64)
-        self.ranks, self.shuffles = np.empty((2, 0), np.int64)
+        self.ranks, self.shuffles, self.order = np.empty((3, 0), np.int64)
         self.boxes: dict[int, Any] = {}
         self.held: HeldCommands | None = None
         self._handles = itertools.count()
@@ -60,7 +60,7 @@ class CommandQueue(Struct):
         if self.count + extra > self.room:
             self.room = max(2 * (self.count + extra), 64)
             self.flying = resized(self.flying[: self.count], self.room + 1)
-            for name in ("arrived", "ranks", "shuffles"):  # In use, if a reply needs the room.
+            for name in ("arrived", "ranks", "shuffles", "order"):  # In use while replies are sent.
                 setattr(self, name, resized(getattr(self, name)[: self.arrived_count], self.room))
 
     def box(self, command: Any) -> int:
@@ -79,16 +79,8 @@ class CommandQueue(Struct):
             _separate(self, history)
         if count := self.arrived_count:
             # Stable, so one sender's commands keep their order. Different targets may interleave.
-            self.order = np.lexsort((self.shuffles[:count], self.ranks[:count]))
+            self.order[:count] = np.lexsort((self.shuffles[:count], self.ranks[:count]))
         return count
-
-    def post_replies(self, history: History, first: int) -> None:
-        """Count the commands from place `first` on, and have them wait at least a turn."""
-        if len(replies := self.flying[first : self.count]):
-            rows = history.roster.rows_of(envelope.column(replies, "target"))
-            envelope.column(replies, "row")[:] = np.where(history.roster.mine[rows], rows, -1)
-            envelope.column(replies, "wake")[:] = history.time + 1
-            self.sent += len(replies)
 
     def renumber(self, new_rows: NDArray[np.int64]) -> None:
         """Follow the targets to their new rows."""
@@ -161,15 +153,30 @@ def _turns_to_wait(history: History, command: Envelope) -> int:
 
 
 @inline
+def _post(queue: CommandQueue, roster: Roster, command: Envelope) -> None:
+    """Count a new command, and give it the row of its target."""
+    row = roster.row_of(command.target)
+    command.row = row if row >= 0 and roster.mine[row] else -1
+    queue.sent += 1
+
+
+@kernel
+def post_replies(queue: CommandQueue, history: History, first: int) -> None:
+    """Post the commands from place `first` on, to wait at least a turn."""
+    for i in range(first, queue.count):
+        _post(queue, history.roster, queue.flying[i])
+        queue.flying[i].wake = history.time + 1
+
+
+@inline
 def _find_targets(queue: CommandQueue, history: History) -> None:
-    """Give this turn's commands, which come last, the rows of their targets."""
-    roster, i = history.roster, queue.count - 1
+    """Post this turn's commands, which come last."""
+    i = queue.count - 1
     while i >= 0 and queue.flying[i].time == history.time:
         command = queue.flying[i]
-        row = roster.row_of(command.target)
-        command.row = row if row >= 0 and roster.mine[row] else -1
+        _post(queue, history.roster, command)
         command.wake = history.time + (command.row < 0)  # Wait for the barrier to route it.
-        queue.sent, i = queue.sent + 1, i - 1
+        i -= 1
 
 
 @inline

@@ -18,8 +18,9 @@ from distsim.engine.driver.globals_ahead import GlobalsAhead
 from distsim.engine.driver.initial_state import Players, State
 from distsim.engine.state.records import Batch, join
 from distsim.errors import ModelError, warn_once
+from distsim.interface.exact_sums import merge_tallies
 from distsim.interface.player import make_globals
-from distsim.interface.totals import Totals, merge_tallies
+from distsim.interface.totals import Totals
 from partitions import Partition, Step, Workers
 
 Interventions = Mapping[int, Sequence[tuple[int, int, Any]]]  # By turn: sender, target, boxed.

@@ -67,6 +67,7 @@ class Cursor(Struct):
         self.backup, self.newborns = np.zeros((2, 1, history.width), np.int64)
         floats = [word for word, is_float in plan.schema.scalars(plan.own_numbers) if is_float]
         self.float_words, self.float_count = np.array(floats, np.int64), len(floats)
+        self.received = np.empty(0, np.int64)
         self._capacity, self._defragmented = 0, -math.inf
         self.fit()
 
@@ -100,7 +101,10 @@ class Cursor(Struct):
         _step_back(self)
 
     def start_commands(self) -> None:
-        self.place, self.received = -1, np.zeros(self.history.capacity, np.int64)
+        if len(self.received) < self.history.capacity:
+            self.received = np.empty(self.history.capacity, np.int64)
+        self.received.fill(0)
+        self.place = -1
 
     def redo_command(self) -> None:
         """Undo what the present command did, leave room for its replies, and step back to it."""
@@ -198,6 +202,7 @@ def next_command(cursor: Cursor) -> bool:
             occasion = mix(mix(mix(cursor.seed, 1), cursor.me.id), cursor.time)
             cursor.random._key, cursor.random._draws = mix(occasion, cursor.received[cursor.row]), 0
             cursor.received[cursor.row] += 1
+            cursor.history.is_asleep[cursor.row] = False
             cursor.sent_before = queue.count
             queue.applied += 1
             return True

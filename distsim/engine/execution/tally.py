@@ -6,11 +6,20 @@ from numpy.typing import NDArray
 from distsim.engine.plan import Plan
 from distsim.engine.state.history import History
 from distsim.engine.state.records import Record, Records
-from distsim.interface.totals import BINS, GREATEST, LEAST, POINT
-from distsim.native import Flags, Ints, Struct, copy_words, inline, kernel, words_of
+from distsim.interface.exact_sums import ROW, add_words, clear
+from distsim.native import (
+    Flags,
+    Ints,
+    Struct,
+    address_of,
+    call_at,
+    copy_words,
+    kernel,
+    skip,
+    words_of,
+)
 
-_ROW = BINS + 2
-_DIGIT = 2**32 - 1
+_BLOCK = 64  # The players of a class that are added at once, a column at a time.
 _MAGNITUDE = 2**63 - 1
 
 
@@ -30,6 +39,10 @@ class Tally(Struct):
     column_words: Ints
     is_float: Flags
     sums: Ints
+    class_count: int
+    waiting: Ints  # By class: the players that are in `block`.
+    block: Ints  # [column, _BLOCK]
+    add_block: int  # The address of that kernel.
 
     def __init__(self, plan: Plan, history: History) -> None:
         columns, starts = [], [0]
@@ -44,7 +57,10 @@ class Tally(Struct):
         self.column_words = np.array([word for word, _ in columns], np.int64)
         self.is_float = np.array([is_float for _, is_float in columns])
         self.measures = np.zeros((1, plan.measures.width), np.int64)
-        self.sums = np.zeros((len(columns), _ROW), np.int64)
+        self.sums = np.zeros((len(columns), ROW), np.int64)
+        self.class_count, self.add_block = len(plan.classes.members), address_of(_add_block)
+        self.waiting = np.zeros(self.class_count, np.int64)
+        self.block = np.empty((len(columns), _BLOCK), np.int64)
 
     def result(self) -> tuple[int, NDArray[np.int64]]:
         return self.count, self.sums.copy()
@@ -53,15 +69,22 @@ class Tally(Struct):
 @kernel
 def start_tally(tally: Tally) -> None:
     tally.count, tally.place = 0, -1
-    for first in range(0, tally.column_count * _ROW, _ROW):
-        for digit in range(BINS):
-            tally.sums[first + digit] = 0
-        tally.sums[first + LEAST], tally.sums[first + GREATEST] = _MAGNITUDE, ~_MAGNITUDE
+    for column in range(tally.column_count):
+        clear(skip(tally.sums, column * ROW))
+
+
+@kernel
+def _add_block(tally: Tally, number: int) -> None:
+    """Of the class with this number."""
+    count, tally.waiting[number] = tally.waiting[number], 0
+    for column in range(tally.starts[2 * number], tally.starts[2 * number + 2]):
+        words = skip(tally.block, column * _BLOCK)
+        add_words(skip(tally.sums, column * ROW), words, count, tally.is_float[column])
 
 
 @kernel
 def next_living(tally: Tally) -> bool:
-    """Step to the next living player that the chunk owns. False after the last."""
+    """Step to the next living player that the chunk owns. False after the last, with all added."""
     roster = tally.history.roster
     while tally.place + 1 < roster.owned_count:
         tally.place += 1
@@ -69,40 +92,26 @@ def next_living(tally: Tally) -> bool:
         tally.me = tally.history.present[tally.row]
         if tally.me.alive:
             return True
+    for number in range(tally.class_count):
+        call_at(tally.add_block, tally, number)
     return False
-
-
-@inline
-def _add(sums: Ints, first: int, word: int, is_float: bool) -> None:
-    """Add one value as `whole * 2 ** (power - POINT)`, spread over three 32-bit digits."""
-    whole, power, key = word, POINT, word
-    if is_float:
-        exponent, sign = word >> 52 & 0x7FF, word >> 63
-        whole = (word & (2**52 - 1)) | (2**52 if exponent else 0)
-        whole, power = (whole ^ sign) - sign, max(exponent - 1, 0)
-        key = word ^ (sign & _MAGNITUDE)
-    digit, shift = first + (power >> 5), power & 31
-    upper = whole >> (32 - shift)
-    sums[digit] += whole << shift & _DIGIT
-    sums[digit + 1] += upper & _DIGIT
-    sums[digit + 2] += upper >> 32
-    sums[first + LEAST] = min(sums[first + LEAST], key)
-    sums[first + GREATEST] = max(sums[first + GREATEST], key)
 
 
 @kernel
 def add_player(tally: Tally) -> bool:
     """Add the present player and its measures. False if a measure is NaN."""
-    sums, words, is_float, valid = tally.sums, tally.column_words, tally.is_float, True
+    words, is_float, valid = tally.column_words, tally.is_float, True
     fields, measures = words_of(tally.me), words_of(tally.measures[0])
-    class_word = tally.history.class_word
-    at = 2 * fields[class_word] if class_word >= 0 else 0
-    for column in range(tally.starts[at], tally.starts[at + 1]):
-        _add(sums, column * _ROW, fields[words[column]], is_float[column])
-    for column in range(tally.starts[at + 1], tally.starts[at + 2]):
-        word = measures[words[column]]
+    number = fields[tally.history.class_word] if tally.history.class_word >= 0 else 0
+    block, starts = skip(tally.block, tally.waiting[number]), skip(tally.starts, 2 * number)
+    for column in range(starts[0], starts[1]):
+        block[column * _BLOCK] = fields[words[column]]
+    for column in range(starts[1], starts[2]):
+        block[column * _BLOCK] = word = measures[words[column]]
         valid &= not is_float[column] or word & _MAGNITUDE <= 0x7FF << 52
-        _add(sums, column * _ROW, word, is_float[column])
+    tally.waiting[number] += 1
+    if tally.waiting[number] == _BLOCK:
+        call_at(tally.add_block, tally, number)
     if tally.is_keeping:
         copy_words(tally.kept[tally.row], tally.measures[0], tally.measure_words)
     tally.count += 1

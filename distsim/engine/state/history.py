@@ -59,6 +59,8 @@ class History(Struct):
     is_news: Flags  # By row: the last turn gave it a record or another box.
     ageing: Floats  # By row: this turn's proper time, or -1 for a tombstone.
     is_dilated: Flags  # By row: the paper's nu.
+    passive: int  # The mask of the classes that have no mechanism.
+    is_asleep: Flags  # By row: until a command or a record reaches it, only its clocks change.
     incoming: Records
     incoming_rows: Ints
     place: int  # How far a kernel got before it ran out of room.
@@ -73,7 +75,7 @@ class History(Struct):
         self.trails = Logs(LEG_WORDS, self.depth, is_ring=False)
         self.present, self.runs = np.empty((0, self.width), np.int64), np.empty((0, 2), np.int64)
         self.boxes = self.boxes_before = np.empty((0, BOX), np.float32)
-        self.is_news = self.is_dilated = np.empty(0, np.bool_)
+        self.is_news = self.is_dilated = self.is_asleep = np.empty(0, np.bool_)
         self.ageing = np.empty(0)
         self._grow(LANES)
 
@@ -170,9 +172,11 @@ class History(Struct):
 
     def admit_newborns(self, records: NDArray[np.int64]) -> NDArray[np.int64]:
         """Give children rows and drafts. Their earlier record is not alive, so is never seen."""
-        unborn = records.copy()
-        header.column(unborn, "alive")[:] = False
-        rows = self.admit(unborn, fit_boxes=False)
+        self.make_room(len(records))
+        self.incoming_rows = rows = self.roster.add(header.column(records, "id"))
+        self.incoming = unborn = records.copy()
+        header.column(unborn, "alive").fill(False)
+        self.run(_store_incoming, len(records), False)
         self.present[rows], self.ageing[rows] = records, 0.0
         self.boxes[rows] = np.nan  # Touches no chunk: nobody holds a child yet.
         return rows
@@ -181,12 +185,14 @@ class History(Struct):
         """Between turns, store the rows in this order. Returns each old row's new number."""
         for by_row in (self.present, self.runs, self.boxes):
             by_row[: len(rows)] = by_row.take(rows, 0)
+        self.is_asleep.fill(False)
         self.records.reorder(rows)
         self.trails.reorder(rows)
         return self.roster.reorder(rows)
 
     def _grow(self, capacity: int) -> None:
-        for name in ("present", "runs", "boxes", "boxes_before", "is_news", "ageing", "is_dilated"):
+        flags = ("is_news", "is_dilated", "is_asleep")
+        for name in ("present", "runs", "boxes", "boxes_before", "ageing", *flags):
             setattr(self, name, resized(getattr(self, name), capacity))
         self.capacity = capacity
         self.roster.grow(capacity)
@@ -320,6 +326,7 @@ def _store_incoming(history: History, count: int, fit_boxes: bool) -> bool:
         row = rows[i]
         prefetch_ends(history, rows[min(i + _AHEAD, count - 1)])
         store(history, row, history.incoming[i], False)
+        history.is_asleep[row] = False
         if i + 1 == count or rows[i + 1] != row:
             copy_words(history.present[row], history.newest(row), history.width)
             if fit_boxes:

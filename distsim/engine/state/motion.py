@@ -4,6 +4,7 @@ import math
 
 from distsim.engine.state.history import (
     History,
+    catch_up,
     forget_old,
     let_go,
     prefetch_ends,
@@ -13,7 +14,7 @@ from distsim.engine.state.history import (
 from distsim.engine.state.records import Record
 from distsim.engine.state.roster import free_unheld, list_owned
 from distsim.engine.state.trails import BOX
-from distsim.native import copy_words, inline, kernel
+from distsim.native import copy_words, inline, kernel, words_of
 from distsim.spacetime.space import Space
 from distsim.vec import Vec
 
@@ -32,6 +33,8 @@ def count_dilation(history: History) -> None:
     """Algorithm 1."""
     for i in range(history.roster.owned_count):
         row = history.roster.owned[i]
+        if history.is_asleep[row]:
+            continue
         draft = history.present[row]
         history.ageing[row] = _ageing(history.space, draft.velocity) if draft.alive else _TOMBSTONE
         if draft.alive:
@@ -64,6 +67,17 @@ def _move(space: Space, player: Record) -> bool:
 
 
 @inline
+def _may_sleep(history: History, row: int) -> bool:
+    """Whether every later turn of a player that has not changed would leave it so, to the bit."""
+    draft = history.present[row]
+    number = words_of(draft)[history.class_word] if history.class_word >= 0 else 0
+    if not history.passive >> number & 1 or history.records.blocks[row].count > 1:
+        return False
+    is_still = history.ageing[row] == 1.0 and draft.velocity == Vec(0, 0, 0)
+    return is_still and draft.proper_time == int(draft.proper_time)  # Or adding 1 might round.
+
+
+@inline
 def _finish_draft(history: History, row: int) -> None:
     draft, is_news = history.present[row], False
     if history.ageing[row] != _TOMBSTONE:
@@ -76,6 +90,7 @@ def _finish_draft(history: History, row: int) -> None:
     for k in range(row * BOX, (row + 1) * BOX):
         is_news |= before[k] != boxes[k]
     history.is_news[row] = is_news
+    history.is_asleep[row] = not is_news and _may_sleep(history, row)
 
 
 @inline
@@ -90,7 +105,9 @@ def _move_rows(history: History) -> bool:
     roster, first, any_freed = history.roster, history.place, False
     history.place = history.capacity
     for row in range(first, history.capacity):
-        if roster.held[row]:
+        if history.is_asleep[row]:
+            catch_up(history, row)
+        elif roster.held[row]:
             if history.is_full():
                 history.place = row
                 break

@@ -67,11 +67,12 @@ def _sort_digit(z_order: ZOrder, shift: int, bits: int, back: bool) -> None:
 
 @kernel
 def sort_players(z_order: ZOrder, history: History, everyone: bool) -> None:
-    """Sort the living players that the chunk owns or, with `everyone`, all that it holds."""
+    """Sort the chunk's own players that can act or, with `everyone`, all that it holds."""
     roster, count = history.roster, 0
     for row in range(history.capacity):
         record = history.present[row]
-        if roster.held[row] if everyone else roster.mine[row] and record.alive:
+        is_active = roster.mine[row] and not history.is_asleep[row]
+        if roster.held[row] if everyone else is_active and record.alive:
             at = record.position
             x, y, z = _every_third_bit(at.x), _every_third_bit(at.y), _every_third_bit(at.z)
             z_order.keys[count], z_order.rows[count] = x << 2 | y << 1 | z, row
