@@ -116,6 +116,7 @@ _define(operator.mul, 2, lambda b, x, y: b.fmul(x, y, "", _FUSED))
 _define(operator.truediv, 2, ir.IRBuilder.fdiv)
 _define(operator.le, 2, lambda b, x, y: _mask(b, "<=", x, y), types.int64)
 _define(operator.gt, 2, lambda b, x, y: _mask(b, ">", x, y), types.int64)
+_define(operator.ne, 2, lambda b, x, y: _mask(b, "!=", x, y), types.int64)
 _define(abs, 1, lambda b, x: _unary(b, "fabs", x))
 floor = _of_one(lambda b, x: _unary(b, "floor", x))
 ceil = _of_one(lambda b, x: _unary(b, "ceil", x))
@@ -176,28 +177,42 @@ def where(typing: Any, mask: Any, chosen: Any, others: Any) -> Any:
     return chosen(types.int64, chosen, chosen), generate
 
 
-@intrinsic
-def transpose(typing: Any, array: Any) -> Any:
-    """In place, a square of sixteen rows of 32-bit numbers."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        kind = ir.VectorType(_INDEX, LANES)
-        pointers = [
-            builder.gep(builder.bitcast(args[0], kind.as_pointer()), [WORD(i)])
-            for i in range(LANES)
-        ]
-        rows = [builder.load(pointer, align=4) for pointer in pointers]
-        for bit in (1, 2, 4, 8):  # Exchange this bit between the numbers of row and column.
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Of sixteen vectors of one width, a vector for each column."""
+    while rows[0].type.count < LANES:
+        both = ir.VectorType(_INDEX, 2 * rows[0].type.count)(list(range(2 * rows[0].type.count)))
+        half = len(rows) // 2
+        rows = [builder.shuffle_vector(rows[r], rows[r + half], both) for r in range(half)]
+    kind = ir.VectorType(_INDEX, LANES)
+    for bit in (1, 2, 4, 8):  # Exchange this bit between the numbers of row and column.
+        if bit < len(rows):
             low = kind([c - bit + LANES if c & bit else c for c in range(LANES)])
             high = kind([c + LANES if c & bit else c + bit for c in range(LANES)])
             rows = [
                 builder.shuffle_vector(rows[r & ~bit], rows[r | bit], high if r & bit else low)
-                for r in range(LANES)
+                for r in range(len(rows))
             ]
-        for row, pointer in zip(rows, pointers, strict=True):
-            builder.store(row, pointer, align=4)
+    return rows
 
-    return types.void(array), generate
+
+@intrinsic(prefer_literal=True)
+def transpose(typing: Any, target: Any, source: Any, starts: Any, step: Any, width: Any) -> Any:
+    """Write as [column, lane] the `width` 32-bit numbers from each `source[step * start]` on.
+
+    `width` is a constant power of two, up to sixteen.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        kind, rows = ir.VectorType(_INDEX, width.literal_value).as_pointer(), []
+        for lane in range(LANES):
+            start = builder.zext(builder.load(builder.gep(args[2], [WORD(lane)])), WORD)
+            row = builder.gep(args[1], [builder.mul(start, args[3])])
+            rows.append(builder.load(builder.bitcast(row, kind), align=4))
+        for i, column in enumerate(_transposed(builder, rows)):
+            pointer = builder.gep(args[0], [WORD(i * LANES)])
+            builder.store(column, builder.bitcast(pointer, column.type.as_pointer()), align=4)
+
+    return types.void(target, source, starts, types.int64, width), generate
 
 
 @intrinsic
@@ -211,37 +226,60 @@ def first_lane(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
-def _append_lanes(typing: Any, places: Any, count: Any, base: Any, mask: Any) -> Any:
-    """Append `base + lane` for the set bits of a byte. It writes eight, and keeps some."""
-    row = ir.VectorType(_INDEX, _BYTE)
+def lane_numbers(typing: Any) -> Any:
+    """0 to 15."""
+    numbers = ir.VectorType(_INDEX, LANES)(list(range(LANES)))
+    return _LanesType(types.int32)(), lambda *_: numbers
+
+
+def _pack_at_once(builder: Any, lanes: Any, mask: Any) -> list[tuple[Any, Any]]:
+    bits = ir.VectorType(ir.IntType(1), LANES)
+    kind = ir.FunctionType(lanes.type, [lanes.type, bits, lanes.type])
+    name = "llvm.experimental.vector.compress.v16i32"
+    compress = cgutils.get_or_insert_function(builder.module, kind, name)
+    chosen = builder.bitcast(builder.trunc(mask, ir.IntType(LANES)), bits)
+    return [(builder.call(compress, [lanes, chosen, lanes]), mask)]
+
+
+def _pack_by_table(builder: Any, lanes: Any, mask: Any) -> list[tuple[Any, Any]]:
+    row, table = ir.VectorType(_INDEX, _BYTE), builder.module.globals.get("set_lanes")
+    if table is None:
+        rows = [sorted(range(_BYTE), key=lambda lane: ~m >> lane & 1) for m in range(2**_BYTE)]
+        content = ir.ArrayType(row, len(rows))([row(lanes) for lanes in rows])
+        table = cgutils.global_constant(builder, "set_lanes", content)
+    halves = []
+    for first in (0, _BYTE):
+        byte = builder.and_(builder.lshr(mask, WORD(first)), WORD(0xFF))
+        order, packed = builder.load(builder.gep(table, [WORD(0), byte])), row(None)
+        half = builder.shuffle_vector(lanes, lanes, row(list(range(first, first + _BYTE))))
+        for i in map(_INDEX, range(_BYTE)):  # LLVM makes one instruction of this.
+            number = builder.extract_element(half, builder.extract_element(order, i))
+            packed = builder.insert_element(packed, number, i)
+        halves.append((packed, byte))
+    return halves
+
+
+@intrinsic
+def append(typing: Any, array: Any, count: Any, lanes: Any, mask: Any) -> Any:
+    """Put a mask's lanes in an array from `count` on, and return the new count.
+
+    Up to sixteen elements are overwritten.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        places, count, base, mask = args
-        table = builder.module.globals.get("set_lanes")
-        if table is None:
-            rows = [sorted(range(_BYTE), key=lambda lane: ~m >> lane & 1) for m in range(2**_BYTE)]
-            content = ir.ArrayType(row, len(rows))([row(lanes) for lanes in rows])
-            table = cgutils.global_constant(builder, "set_lanes", content)
-        lanes = builder.load(builder.gep(table, [WORD(0), mask]))
-        chosen = builder.add(lanes, _spread(builder, builder.trunc(base, _INDEX), _BYTE))
-        builder.store(chosen, builder.bitcast(builder.gep(places, [count]), row.as_pointer()), 4)
-        return builder.add(count, builder.ctpop(mask))
+        array, count, lanes, mask = args
+        pack = _pack_at_once if "+avx512f" in context.codegen().magic_tuple()[2] else _pack_by_table
+        lanes = builder.bitcast(lanes, ir.VectorType(_INDEX, LANES))
+        for packed, bits in pack(builder, lanes, mask):
+            to = builder.bitcast(builder.gep(array, [count]), packed.type.as_pointer())
+            builder.store(packed, to, align=4)
+            count = builder.add(count, builder.ctpop(bits))
+        return count
 
-    return types.int64(places, types.int64, types.int64, types.int64), generate
+    return types.int64(array, types.int64, _LanesType(array.dtype), types.int64), generate
 
 
 @inline
-def list_lanes(masks: Any, length: int, start: int, step: int, places: Any) -> int:
-    """List the set bits among the first `length`, and count them. `places` needs spare room.
-
-    Bit `lane` of mask `i` is listed as `start + i * step + lane`. The masks are all made first
-    because, where speculative store bypass is disabled, every load waits until the place of each
-    earlier store is known.
-    """
-    count, last = 0, length // LANES
-    masks[last] &= (1 << length % LANES) - 1
-    for i in range(last + 1):
-        mask, base = masks[i], start + i * step
-        count = _append_lanes(places, count, base, mask & 0xFF)
-        count = _append_lanes(places, count, base + _BYTE, mask >> _BYTE)
-    return count
+def first_lanes(count: int) -> int:
+    """The mask of up to this many."""
+    return (1 << min(count, LANES)) - 1

@@ -4,7 +4,7 @@ A `StructType` points at 8-byte words that someone else owns. A `BundleType` is 
 Neither is reference-counted or allocated, so using one costs what it would in C.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from llvmlite import ir
@@ -40,6 +40,9 @@ class StructType(Shape):
 
     `guards` has, for the offset of a field that not every row has, another word and a bit mask.
     To use the field raises AttributeError, unless that word holds the number of a bit that is set.
+
+    `fixed` names the fields that change only while no compiled code runs. LLVM must otherwise read
+    each again after every store to any array.
     """
 
     def __init__(
@@ -53,6 +56,7 @@ class StructType(Shape):
         self.offsets = dict(offsets)
         self.writable = writable
         self.guards: dict[int, tuple[int, int]] = {}
+        self.fixed: Collection[str] = ()
 
 
 class DatedType(StructType):
@@ -174,12 +178,16 @@ def _get(context: Any, builder: Any, shape: Any, value: Any, name: str) -> Any:
             return builder.extract_value(value, 1)
         value = builder.extract_value(value, 0)
     item = builder.load(_field_pointer(context, builder, shape, value, name))
+    if name in shape.fixed:
+        item.set_metadata("invariant.load", builder.module.add_metadata([]))
     return builder.icmp_unsigned("!=", item, WORD(0)) if field == types.boolean else item
 
 
 @lower_setattr_generic(StructType)
 def write_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     shape, field = signature.args[0], signature.args[0].fields[name]
+    if name in shape.fixed:
+        raise errors.TypingError(f"compiled code cannot set {shape}.{name}")
     item = context.cast(builder, args[1], signature.args[1], field)
     if field == types.boolean:
         item = builder.zext(item, WORD)

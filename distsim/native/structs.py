@@ -1,12 +1,13 @@
 """State that Python and compiled code share: annotated classes laid out as 8-byte words.
 
 Compiled code sees an array field as a bare pointer, flat and unchecked, and a `rows_of` field as
-something to index for a struct. Python sees the NumPy array that was assigned.
+something to index for a struct. Python sees the NumPy array that was assigned. Only Python can set
+an array, a struct that has an `__init__`, or a number that is annotated `Final`.
 """
 
 import inspect
 import operator
-from typing import Annotated, Any, ClassVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Final, get_args, get_origin
 
 import numpy as np
 from llvmlite import ir
@@ -70,7 +71,15 @@ def numba_type(annotation: Any) -> Any:
     """The Numba type of a field or argument with this annotation."""
     if get_origin(annotation) is Annotated:
         return get_args(annotation)[1]
+    if get_origin(annotation) is Final:
+        return numba_type(get_args(annotation)[0])
     return _PLAIN.get(annotation) or annotation.shape
+
+
+def _is_fixed(annotation: Any) -> bool:
+    if get_origin(annotation) in (Annotated, Final):
+        return True
+    return issubclass(annotation, Struct) and "__init__" in vars(annotation)
 
 
 class Struct:
@@ -82,7 +91,8 @@ class Struct:
     _address: int
 
     def __init_subclass__(cls) -> None:
-        fields = {name: numba_type(kind) for name, kind in inspect.get_annotations(cls).items()}
+        annotations = inspect.get_annotations(cls)
+        fields = {name: numba_type(kind) for name, kind in annotations.items()}
         members = inlined_members(vars(cls))
         cls.offsets, cls.words = {}, 0
         for name, field in fields.items():
@@ -90,6 +100,7 @@ class Struct:
             setattr(cls, name, _accessor(name, field, cls.words))
             cls.words += 3 if field == VEC else 2 if isinstance(field, _RowsType) else 1
         cls.shape = StructType(cls.__name__, fields, cls.offsets, tuple(fields))
+        cls.shape.fixed = [name for name, kind in annotations.items() if _is_fixed(kind)]
         set_members(cls.shape, members)
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Any:

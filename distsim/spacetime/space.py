@@ -1,6 +1,7 @@
 """The box: cubes, groups, delay and walls (rules 1, 2, 7, 8 and 9)."""
 
 import math
+from typing import Final
 
 import numpy as np
 
@@ -40,15 +41,16 @@ def _nearest_image(difference: float, period: float) -> float:
 class Space(Struct):
     """A model's box and its speed of light."""
 
-    size: Vec
-    c: float
-    wraps: bool
-    absorbs: bool
-    group_edge: float
-    groups_per_edge: int
-    sight: float  # Infinite when unlimited.
-    grain: float  # The power of two whose multiples, all across the box, fit single precision.
-    slack: float  # More than a position in single precision, or a distance, can be off.
+    size: Final[Vec]
+    c: Final[float]
+    wraps: Final[bool]
+    absorbs: Final[bool]
+    group_edge: Final[float]
+    groups_per_edge: Final[int]
+    sight: Final[float]  # Infinite when unlimited.
+    # The power of two whose multiples, all across the box, fit single precision.
+    grain: Final[float]
+    slack: Final[float]  # More than a position in single precision, or a distance, can be off.
 
     def __init__(
         self,

@@ -5,22 +5,31 @@ filtered for the half-size cell that holds the observer, that list for a quarter
 on. Observers come in Z-order, so each list serves many of them, and filtering keeps the order.
 """
 
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from distsim.engine.state.history import History
 from distsim.engine.state.trails import BOX, fit_box
 from distsim.engine.views.z_order import ZOrder
-from distsim.native import Indices, Ints, Singles, Struct, inline, native, prefetch, skip
-from distsim.native.lanes import LANES, columns, higher, list_lanes, load, lower
+from distsim.native import Indices, Ints, Singles, Struct, inline, prefetch, skip
+from distsim.native.lanes import (
+    LANES,
+    append,
+    columns,
+    first_lanes,
+    higher,
+    lane_numbers,
+    load,
+    lower,
+)
 from distsim.vec import Vec
 
 _SPLIT_AT = (
     256  # A cell is split if it holds this many observers on either side of the present one.
 )
 _MARGIN = 1 + 2.0**-16  # For the rounding of single-precision squares.
-_LISTS = 5  # A list is stored only if under 3/4 of its parent, so all fit in 4 times the first.
+_LISTS = 5  # A list is kept only if under 3/4 of its parent, so all fit in 4 times the first.
 
 
 class NeighbourList(Struct):
@@ -30,12 +39,10 @@ class NeighbourList(Struct):
     cells: Ints  # By level: the cell, and its list's range in `rows` and `boxes`.
     starts: Ints
     stops: Ints
-    room: int
+    room: Final[int]
     rows: Indices
     boxes: Singles  # [BOX, room]
-    near_count: int
     near: Indices  # The result of `select_near`, as places in the list.
-    masks: Ints
     _box: Singles
 
     def __init__(self, history: History, z_order: ZOrder) -> None:
@@ -45,7 +52,6 @@ class NeighbourList(Struct):
         self.room = self.boxes.shape[1]
         self.rows = np.empty(self.room, np.int32)
         self.near = np.empty(history.capacity + 2 * LANES, np.int32)
-        self.masks = np.zeros(history.capacity // LANES + 1, np.int64)
         self._box = np.empty(BOX, np.float32)
 
 
@@ -75,24 +81,25 @@ def _gap(apart: Any, halves: Any, size: float, wraps: bool) -> Any:
     )
 
 
-@native
-def select_near(neighbours: NeighbourList, centre: Vec, half: Vec, reach: float) -> None:
-    """Fill `near` from the current list, for observers anywhere in a box."""
-    space, boxes, room = neighbours.history.space, neighbours.boxes, neighbours.room
-    size, wraps, masks, start = (
-        space.size,
-        space.wraps,
-        neighbours.masks,
-        neighbours.starts[neighbours.level],
-    )
-    stop, limit = neighbours.stops[neighbours.level], reach * reach * _MARGIN
-    for i in range(start, stop, LANES):
-        j, k = i + room, i + 2 * room
-        x = _gap(load(boxes, i) - centre.x, load(boxes, i + 3 * room) + half.x, size.x, wraps)
-        y = _gap(load(boxes, j) - centre.y, load(boxes, j + 3 * room) + half.y, size.y, wraps)
-        z = _gap(load(boxes, k) - centre.z, load(boxes, k + 3 * room) + half.z, size.z, wraps)
-        masks[(i - start) // LANES] = x * x + y * y + z * z <= limit
-    neighbours.near_count = list_lanes(masks, stop - start, start, LANES, neighbours.near)
+@inline
+def _are_near(neighbours: NeighbourList, i: int, centre: Vec, half: Vec, reach: float) -> int:
+    """Which of the sixteen listed boxes from place `i` on are within reach of another box."""
+    size, boxes, room = neighbours.history.space.size, neighbours.boxes, neighbours.room
+    j, k, wraps = i + room, i + 2 * room, neighbours.history.space.wraps
+    x = _gap(load(boxes, i) - centre.x, load(boxes, i + 3 * room) + half.x, size.x, wraps)
+    y = _gap(load(boxes, j) - centre.y, load(boxes, j + 3 * room) + half.y, size.y, wraps)
+    z = _gap(load(boxes, k) - centre.z, load(boxes, k + 3 * room) + half.z, size.z, wraps)
+    return x * x + y * y + z * z <= reach * reach * _MARGIN
+
+
+@inline
+def select_near(neighbours: NeighbourList, centre: Vec, half: Vec, reach: float) -> int:
+    """Fill `near` from the current list, for observers anywhere in a box. Returns how many."""
+    stop, count = neighbours.stops[neighbours.level], 0
+    for i in range(neighbours.starts[neighbours.level], stop, LANES):
+        near = _are_near(neighbours, i, centre, half, reach) & first_lanes(stop - i)
+        count = append(neighbours.near, count, lane_numbers() + i, near)
+    return count
 
 
 @inline
@@ -117,18 +124,17 @@ def _descend(neighbours: NeighbourList, key: int, position: Vec, reach: float) -
     half = 0.5 * (1 << level)
     x, y, z = int(position.x) >> level, int(position.y) >> level, int(position.z) >> level
     centre = Vec(2 * x + 1, 2 * y + 1, 2 * z + 1) * half
-    select_near(neighbours, centre, Vec(half, half, half), reach)
     start, stop = neighbours.starts[level + 1], neighbours.stops[level + 1]
-    count, near, rows = neighbours.near_count, neighbours.near, neighbours.rows
-    if 4 * count < 3 * (stop - start):
-        start = (stop + LANES - 1) // LANES * LANES
-        stop = start + count
-        boxes, room = neighbours.boxes, neighbours.room
-        for i in range(count):
-            place = near[i]
-            rows[start + i] = rows[place]
-            for k in range(BOX):
-                boxes[k * room + start + i] = boxes[k * room + place]
+    rows, boxes, room = neighbours.rows, neighbours.boxes, neighbours.room
+    first = end = (stop + LANES - 1) // LANES * LANES
+    for i in range(start, stop, LANES):
+        near = _are_near(neighbours, i, centre, Vec(half, half, half), reach)
+        near &= first_lanes(stop - i)
+        for k in range(BOX):
+            append(boxes, k * room + end, load(boxes, k * room + i), near)
+        end = append(rows, end, load(rows, i), near)
+    if 4 * (end - first) < 3 * (stop - start):
+        start, stop = first, end
     neighbours.level, neighbours.cells[level] = level, key >> 3 * level
     neighbours.starts[level], neighbours.stops[level] = start, stop
 

@@ -1,13 +1,13 @@
 """A few legs of each of sixteen trails, with a player in each lane. It slides back along them."""
 
 import math
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 
 from distsim.engine.state.history import History
 from distsim.engine.state.trails import ABSENT, DRIFTS
-from distsim.native import Indices, Ints, Singles, Struct, indices_of, inline, singles_of, skip
+from distsim.native import Indices, Singles, Struct, indices_of, inline, singles_of, skip
 from distsim.native.lanes import (
     LANES,
     ceil,
@@ -39,7 +39,7 @@ _GENEROUS = 1 + 2.0**-20  # Makes a test in single precision err toward "its lig
 
 
 class Window(Struct):
-    next_legs: Ints  # By lane: the newest leg that the window has yet to take in.
+    next_legs: Indices  # By lane: the newest leg that the window has yet to take in.
     remaining: Indices  # How many there are from that one back.
     next_lags: Indices  # The least lag of that one.
     passed: int  # How many legs came before the window.
@@ -47,14 +47,15 @@ class Window(Struct):
     too_young: int  # How many of those have reached no cube, in any lane.
     singles: Singles  # [leg, field, lane], newest first.
     integers: Indices  # The same memory.
-    is_exact: bool  # Whether SPAN tells just which light has come.
+    is_exact: Final[bool]  # Whether SPAN tells just which light has come.
     has_long_legs: bool  # Whether any lasts more than a turn.
     has_drifts: bool
     _square: Singles
+    _starts: Indices
 
     def __init__(self, space: Space) -> None:
-        self.next_legs, self.is_exact = np.zeros(LANES, np.int64), _has_exact_spans(space)
-        self.remaining, self.next_lags = columns(2, LANES, np.int32)
+        self.is_exact = _has_exact_spans(space)
+        self.next_legs, self.remaining, self.next_lags, self._starts = columns(4, LANES, np.int32)
         self.singles, self._square = columns(2, LEGS * LEG, np.float32)
         self.integers = self.singles.view(np.int32)
 
@@ -79,10 +80,8 @@ def slide(window: Window, history: History, deepest: int) -> None:
         if not live:
             break
         if count % 4 == 0:  # Four legs fill the lanes, and sixteen such rows make a square.
-            for lane in range(LANES):
-                oldest = max(window.next_legs[lane] - window.passed - count - 3, 0)
-                save(square, lane * LANES, load(legs, 4 * oldest))
-            transpose(square)
+            save(window._starts, 0, higher(load(window.next_legs, 0) - (count + 3), 0))
+            transpose(square, legs, window._starts, 4, LANES)
         at, to = skip(square, (3 - count % 4) * 4 * LANES), skip(window.singles, count * LEG)
         x, y, z, stamp = load(at, X), load(at, Y), load(at, Z), load(indices_of(at), 3 * LANES)
         age = lower(shift_down(now - stamp, 2), deepest)
@@ -103,6 +102,7 @@ def slide(window: Window, history: History, deepest: int) -> None:
         least, count = age + 1, count + 1
     window.count, window.too_young = count, young
     window.has_long_legs, window.has_drifts = long != 0, drifts != 0
+    save(window.next_legs, 0, load(window.next_legs, 0) - count)
     save(window.remaining, 0, remaining - count)
     save(window.next_lags, 0, least)
 
@@ -110,7 +110,7 @@ def slide(window: Window, history: History, deepest: int) -> None:
 @inline
 def _spans(x: Any, y: Any, z: Any, cube: Any, size: Vec, wraps: bool) -> Any:
     """On each axis, from sixteen cubes to one, whose x, y and z are spread over the lanes."""
-    x, y, z = abs(x - cube[0]), abs(y - cube[1]), abs(z - cube[2])
+    x, y, z = abs(cube[0] - x), abs(cube[1] - y), abs(cube[2] - z)
     if wraps:
         x, y, z = lower(x, abs(x - size.x)), lower(y, abs(y - size.y)), lower(z, abs(z - size.z))
     return x + 1.0, y + 1.0, z + 1.0
