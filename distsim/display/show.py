@@ -41,7 +41,7 @@ def show(source: Source, out: str | os.PathLike[str] | None = None) -> Path:
         "metrics": _metrics(result.metrics.slice(0, recording.turns[-1] + 1)),
         **_tracks(recording),
     }
-    own, plotly = resources.files(__package__), resources.files("plotly") / "package_data"
+    own, plotly = resources.files(__package__) / "web", resources.files("plotly") / "package_data"
     parts = {
         "title": html.escape(result.model),
         "style": (own / "page.css").read_text("utf-8"),
