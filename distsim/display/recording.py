@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from distsim.errors import InputError
 from distsim.runs.load import load
@@ -57,11 +58,15 @@ def read_recording(
             break
         table = files.read_table(part).filter(pc.field("turn") <= turns[-1])
         ids = table["id"].to_numpy()
-        # Multiplying by 2**64 over the golden ratio spreads any ids evenly over [0, 1).
-        lottery = (ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(11)) / 2**53
-        tables.append(table.filter((lottery < share) | (ids == keep)))
+        tables.append(table.filter(are_drawn(ids, share) | (ids == keep)))
     rows = pa.concat_tables(tables).sort_by([("id", "ascending"), ("turn", "ascending")])
     return Recording(rows, turns, last, share)
+
+
+def are_drawn(ids: NDArray[np.int64], share: float) -> NDArray[np.bool_]:
+    """Picks about this share of any ids, and the same ones in every turn."""
+    # Multiplying by 2**64 over the golden ratio spreads them evenly over [0, 1).
+    return (ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(11)) / 2**53 < share
 
 
 def positions_of(rows: pa.Table) -> Any:

@@ -1,37 +1,20 @@
 // Draws a Recording and wires up the controls.
 "use strict";
 
-const $ = (id) => document.getElementById(id);
 const data = JSON.parse($("data").textContent);
-const recording = new Recording(data);
-const state = { frame: 0, observer: -1, playing: false, dragging: false };
+const recording = new Recording(data), fields = data.fields.map((field) => new Field(field));
+const picture = new Picture((id) => observe(data.ids.indexOf(id)));
+const state = { frame: 0, observer: -1, playing: false };
 const FRAME_MS = 100, LISTED = 500;
-const spaceLayout = layOutSpace();
 
-// Plotly reads its labels as markup.
-const asText = (text) => text.replace(/[&<>$]/g, (letter) => `&#${letter.charCodeAt(0)};`);
-const rounded = (number) => String(Number(number.toPrecision(4)));
-
-const fields = data.fields.map((field) => {
-  const values = unpack(field.values, Float32Array), finite = values.filter(Number.isFinite);
-  const low = finite.reduce((a, b) => Math.min(a, b), finite[0] ?? 0);
-  const high = finite.reduce((a, b) => Math.max(a, b), low);
-  const text = (row) =>
-    Number.isNaN(values[row]) ? "none" : field.labels?.[values[row]] ?? rounded(values[row]);
-  return { ...field, values, low, high, text, isCategory: field.labels?.length <= MOST_LABELS };
-});
-const colourField = () => fields[$("colour").selectedIndex];
-
-function element(tag, text) {
-  return Object.assign(document.createElement(tag), { textContent: text });
-}
+const placed = (record) => ({ ...record, id: data.ids[record.player], position: recording.position(record.row) });
 
 function listView(view) {
-  const field = colourField();
-  const rows = view.slice(0, LISTED).map(({ player, row, time, distance }) => {
+  const field = picture.colour;
+  const rows = view.slice(0, LISTED).map(({ player, row, time, age, distance }) => {
     const line = document.createElement("tr");
-    const cells = [data.ids[player], time, state.frame - time, rounded(distance), field?.text(row)];
-    line.append(...cells.map((cell) => Object.assign(element("td", cell), { title: cell ?? "" })));
+    const cells = [data.ids[player], time, age, rounded(distance), field?.text(row)];
+    line.append(...cells.map((cell) => element("td", cell, { title: cell ?? "" })));
     line.onclick = () => observe(player);
     return line;
   });
@@ -51,47 +34,36 @@ function caption(living, view) {
   return `${living.length} players, where they truly are.${hint}`;
 }
 
+function viewTraces(living, view) {
+  const now = new Map(living.map((record) => [record.player, record]));
+  const seen = new Set(view.map(({ player }) => player));
+  const unseen = living.filter(({ player }) => !seen.has(player) && player !== state.observer);
+  const linked = view.filter(({ player }) => now.has(player));
+  return [
+    picture.players("as seen", view, picture.coloured(view, 6)),
+    picture.players("truly now", linked.map(({ player }) => now.get(player)), { size: 2.5, color: "#fff" }),
+    picture.lines(linked.map(({ player, position }) => [position, now.get(player).position]), { color: "#8e9cc0", width: 2 }),
+    picture.players("unseen", unseen, { size: 2.5, color: "#4a5678" }),
+    picture.players("observer", [now.get(state.observer)], { size: 7, color: ACCENT, symbol: "diamond" }),
+  ];
+}
+
 function draw() {
   const turn = data.turns[state.frame];
   const living = recording.players
     .map((player) => ({ player, row: recording.row(player, state.frame) }))
-    .filter(({ row }) => row >= 0);
+    .filter(({ row }) => row >= 0)
+    .map(placed);
   const isWatching = state.observer >= 0 && recording.row(state.observer, state.frame) >= 0;
-  const view = isWatching ? recording.view(state.observer, turn) : null;
-  const size = living.length > 500 ? 2.5 : 5;
-  const all = rarestLast(living);
-  const traces = view ? viewTraces(living, view) : [playerTrace("players", all, coloured(all, size))];
-  spaceLayout.showlegend = isWatching;
-  Plotly.react("space", traces, spaceLayout, { displayModeBar: false, responsive: true });
+  const aged = (seen) => ({ ...placed(seen), age: turn - seen.time });
+  const view = isWatching ? recording.view(state.observer, turn).map(aged) : null;
+  picture.colourBy(fields, $("colour").value);
+  picture.draw(view ? viewTraces(living, view) : [picture.crowd(living)]);
   if (data.metrics.curves.length) Plotly.relayout("metrics", { "shapes[0].x0": turn, "shapes[0].x1": turn });
   listView(view ?? []);
   $("caption").textContent = caption(living, view);
   $("scrub").value = state.frame;
   $("turn").textContent = `turn ${turn}`;
-}
-
-function drawMetrics() {
-  const { turns, curves } = data.metrics, suffix = (i) => (i ? i + 1 : "");
-  if (!curves.length) return;
-  const line = { color: ACCENT, width: 1 }, axis = { gridcolor: GRID, zeroline: false, fixedrange: true };
-  const layout = {
-    height: 45 + curves.length * (curves.length > 2 ? 75 : 130),
-    paper_bgcolor: PAPER, plot_bgcolor: PAPER, font: { color: INK, size: 11 }, showlegend: false,
-    margin: { l: 44, r: 4, t: 20, b: 25 },
-    grid: { rows: curves.length, columns: 1, ygap: 0.35 },
-    xaxis: axis,
-    shapes: [{ type: "line", x0: 0, x1: 0, yref: "paper", y0: 0, y1: 1, line }],
-    annotations: curves.map(({ name }, i) => ({
-      text: asText(name), showarrow: false, xref: "paper", x: 0, xanchor: "left",
-      yref: `y${suffix(i)} domain`, y: 1, yanchor: "bottom",
-    })),
-  };
-  curves.forEach((_, i) => (layout[`yaxis${suffix(i)}`] = { ...axis, nticks: 4 }));
-  const traces = curves.map(({ values }, i) => ({
-    x: turns, y: values.map((value) => (value === null ? NaN : Number(value))), yaxis: `y${suffix(i)}`,
-    mode: "lines", line: { color: SCALE[1][1], width: 1.5 }, hoverinfo: "x+y",
-  }));
-  Plotly.newPlot("metrics", traces, layout, { displayModeBar: false, responsive: true });
 }
 
 function observe(player) {
@@ -108,7 +80,7 @@ function play(playing) {
 }
 
 function tick() {
-  if (state.playing && !state.dragging) {  // A redraw would take the camera from the user's hand.
+  if (state.playing && !picture.isHeld) {
     state.frame = Math.min(state.frame + 1, data.turns.length - 1);
     if (state.frame === data.turns.length - 1) play(false);
     draw();
@@ -117,40 +89,19 @@ function tick() {
 }
 
 function describeRun() {
-  const brief = (value) => String(value ?? "None").slice(0, 40);
-  const settings = Object.entries(data.parameters).map(([name, value]) => `${name}=${brief(value)}`);
-  $("parameters").textContent = [`seed ${data.seed}`, ...settings].join(" · ");
+  $("parameters").textContent = [`seed ${data.seed}`, ...describeSettings(data.parameters)].join(" · ");
   $("notes").append(...data.notes.map((note) => element("p", note)));
   $("colour").append(...fields.map((field) => element("option", field.name)));
-  const isOwn = (field) => !/^(velocity_.|proper_time|speed)$/.test(field.name) && !field.labels;
-  const varying = fields.filter((field) => field.high > field.low);
-  const isKind = (field) => field.isCategory && !/^(True|False|[[{].*)$/.test(field.labels[0]);
-  const first = varying.find(isKind) ?? varying.find(isOwn) ?? varying[0] ?? fields[0];
-  $("colour").selectedIndex = fields.indexOf(first);
+  $("colour").selectedIndex = fields.indexOf(mostTelling(fields));
   $("scrub").max = data.turns.length - 1;
   $("observer").disabled = $("everyone").disabled = !recording.hasEveryTurn;
 }
 
-// A click is a press and release in one place, on the player that Plotly says is under the pointer.
-function watchPointer() {
-  let hovered, pressed;
-  $("space").on("plotly_hover", ({ points }) => (hovered = points[0].customdata));
-  $("space").on("plotly_unhover", () => (hovered = undefined));
-  $("space").addEventListener("pointerdown", (event) => {
-    pressed = event;
-    state.dragging = true;
-  }, true);
-  addEventListener("pointerup", (event) => {
-    const isClick = state.dragging && Math.hypot(event.x - pressed.x, event.y - pressed.y) < 5;
-    state.dragging = false;
-    if (isClick && hovered !== undefined) setTimeout(observe, 0, hovered);
-  }, true);
-}
-
+const cursor = { type: "line", x0: 0, x1: 0, yref: "paper", y0: 0, y1: 1, line: { color: ACCENT, width: 1 } };
 describeRun();
-drawMetrics();
+drawMetrics(data.metrics, ({ name }) => name, [cursor]);
+picture.fit(recording);
 draw();
-watchPointer();
 tick();
 $("play").onclick = () => play(!state.playing);
 $("colour").onchange = draw;

@@ -1,16 +1,11 @@
-// The recorded players, and rule 5: what each of them sees. It must agree with engine/sight.py.
+// The recorded players, and rule 5: what each of them sees. It must agree with engine/views/sight.py.
 "use strict";
 
-function unpack(text, ArrayType) {
-  return new ArrayType(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
-}
-
-class Recording {
+class Recording extends Box {
   constructor(data) {
-    const { size, c, boundary, group_edge, sight } = data.parameters;
-    Object.assign(this, { data, edge: group_edge, wraps: boundary === "wrap" });
-    this.isFlat = size.length === 2;
-    this.size = this.isFlat ? [...size, 1] : size;
+    super(data.parameters);
+    const { c, group_edge, sight } = data.parameters;
+    Object.assign(this, { data, edge: group_edge });
     this.c = c === "inf" ? Infinity : c;
     this.sight = sight ?? Infinity;
     this.positions = unpack(data.positions, Float64Array);
@@ -26,13 +21,6 @@ class Recording {
 
   position(row) {
     return Array.from(this.positions.subarray(3 * row, 3 * row + 3));
-  }
-
-  offset(from, to) {
-    return to.map((end, axis) => {
-      const apart = end - from[axis], period = this.size[axis];
-      return this.wraps && Math.abs(apart) > period / 2 ? apart - Math.sign(apart) * period : apart;
-    });
   }
 
   delay(a, b) {
