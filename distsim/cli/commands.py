@@ -8,10 +8,9 @@ import typer
 from typer import Argument, Option
 
 import distsim as ds
-from distsim.cli import summaries
-from distsim.cli.table_flags import Columns, KeepIds, Place, PlayerTable, parse_columns
+from distsim.cli import flags, summaries
+from distsim.cli.flags import Address, CheckpointEvery, Compiled, Overwrite, SnapshotFields
 from distsim.inputs.model_spec import bundled_models, find_model, parse_settings
-from distsim.interface.parameters import from_text
 from distsim.runs.storage.files import NumberedFolder
 
 app = typer.Typer(
@@ -28,24 +27,7 @@ Folder = Annotated[Path, Argument(metavar="DIR", help="A folder of results.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter. Repeat for more.")
 ]
-Workers = Annotated[int, Option(help="How many cores to use.")]
-BackendName = Annotated[
-    str | None,
-    Option(help="inline, process or ray. Default: processes, if there are several workers."),
-]
-Address = Annotated[str | None, Option(help="An existing Ray cluster: HOST:PORT, or auto.")]
-Chunks = Annotated[str | None, Option(metavar="NX,NY,NZ", help="Force a grid of chunks.")]
-TurnTimeout = Annotated[
-    float | None,
-    Option(metavar="SECONDS", help="End a worker whose turn takes longer, and recover."),
-]
-Compiled = Annotated[bool | None, Option(help="Override the model's own setting.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results in --out.")]
-CheckpointEvery = Annotated[int | None, Option(metavar="N", help="Checkpoint every N turns.")]
-SnapshotFields = Annotated[
-    str | None,
-    Option(metavar="A,B", help="The fields and measures to record. Default: all fields."),
-]
+Seed = Annotated[int | None, Option(help="Default: a fresh one, which is shown.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -68,96 +50,40 @@ def _model(name: str, settings: list[str] | None) -> ds.Model:
     return model(**parse_settings(model, settings or ()))
 
 
-def _names(text: str | None) -> list[str] | None:
-    return None if text is None else [name.strip() for name in text.split(",")]
-
-
-def _grid(chunks: str | None) -> Any:
-    return None if chunks is None else from_text(tuple, chunks)
-
-
 @app.command()
+@flags.with_flags(flags.recording, flags.placement, flags.table)
 def run(
     model: ModelName,
     settings: Settings = None,
     turns: Annotated[int, Option(help="How many turns to run.")] = 100,
-    seed: Annotated[int | None, Option(help="Default: a fresh one, which is shown.")] = None,
-    workers: Workers = 1,
-    backend: BackendName = None,
-    address: Address = None,
-    chunks: Chunks = None,
-    turn_timeout: TurnTimeout = None,
+    seed: Seed = None,
     compiled: Compiled = None,
-    players: PlayerTable = None,
-    place: Place = None,
-    keep_ids: KeepIds = False,
-    column: Columns = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Default: a new folder in runs/.")
     ] = None,
-    overwrite: Overwrite = False,
-    checkpoint_every: CheckpointEvery = None,
-    snapshot_every: Annotated[
-        int | None,
-        Option(
-            metavar="N",
-            help="Record the players every N turns, or never if 0. Default: 1 in a small run.",
-        ),
-    ] = None,
-    snapshot_fields: SnapshotFields = None,
+    **options: Any,
 ) -> None:
     """Run a model and write its results to a folder."""
     instance = _model(model, settings)
-    result = ds.run(
-        instance,
-        turns,
-        seed=seed,
-        workers=workers,
-        backend=backend,
-        address=address,
-        chunks=_grid(chunks),
-        turn_timeout=turn_timeout,
-        compiled=compiled,
-        players=players,
-        place=place,
-        keep_ids=keep_ids,
-        columns=parse_columns(column),
-        out=out or NumberedFolder(Path("runs", type(instance).__name__.lower())),
-        overwrite=overwrite,
-        checkpoint_every=checkpoint_every,
-        snapshot_every=snapshot_every,
-        snapshot_fields=_names(snapshot_fields),
-        progress=True,
-    )
+    options["out"] = out or NumberedFolder(Path("runs", type(instance).__name__.lower()))
+    result = ds.run(instance, turns, seed=seed, compiled=compiled, progress=True, **options)
     print(summaries.of_run(result))
 
 
 @app.command()
+@flags.with_flags(flags.placement)
 def resume(
     folder: Folder,
     turns: Annotated[int | None, Option(help="Extend the run to this many turns in all.")] = None,
-    workers: Workers = 1,
-    backend: BackendName = None,
-    address: Address = None,
-    chunks: Chunks = None,
-    turn_timeout: TurnTimeout = None,
     checkpoint_every: CheckpointEvery = None,
     force: Annotated[
         bool, Option("--force", help="Go on though the model's source has changed.")
     ] = False,
+    **options: Any,
 ) -> None:
     """Finish or extend a run. This unpickles, so the folder must come from someone you trust."""
     result = ds.resume(
-        folder,
-        turns,
-        workers=workers,
-        backend=backend,
-        address=address,
-        chunks=_grid(chunks),
-        turn_timeout=turn_timeout,
-        checkpoint_every=checkpoint_every,
-        force=force,
-        progress=True,
+        folder, turns, checkpoint_every=checkpoint_every, force=force, progress=True, **options
     )
     print(summaries.of_run(result))
 
@@ -184,7 +110,7 @@ def sweep(
         file,
         out,
         snapshot_every=snapshot_every,
-        snapshot_fields=_names(snapshot_fields),
+        snapshot_fields=flags.names_in(snapshot_fields),
         workers=workers,
         backend=backend,
         address=address,
@@ -197,6 +123,7 @@ def sweep(
 
 
 @app.command()
+@flags.with_flags(flags.table)
 def check(
     model: ModelName,
     settings: Settings = None,
@@ -206,22 +133,10 @@ def check(
         int | None,
         Option(metavar="N", help="How many starting players to run. Default: 200 if that works."),
     ] = None,
-    players: PlayerTable = None,
-    place: Place = None,
-    keep_ids: KeepIds = False,
-    column: Columns = None,
+    **options: Any,
 ) -> None:
     """Run a model small, and see that it repeats, on any layout, and obeys the speed of light."""
-    report = ds.check(
-        _model(model, settings),
-        turns,
-        seed=seed,
-        max_players=max_players,
-        players=players,
-        place=place,
-        keep_ids=keep_ids,
-        columns=parse_columns(column),
-    )
+    report = ds.check(_model(model, settings), turns, seed=seed, max_players=max_players, **options)
     print(report)
     raise typer.Exit(0 if report.passed else 1)
 
