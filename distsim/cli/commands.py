@@ -71,6 +71,28 @@ def run(
 
 
 @app.command()
+@flags.with_flags(flags.recording, flags.placement, flags.table)
+def play(
+    model: ModelName,
+    settings: Settings = None,
+    turns: Annotated[int | None, Option(help="End the run at this turn. Default: no end.")] = None,
+    seed: Seed = None,
+    compiled: Compiled = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Default: nothing is kept.")] = None,
+    port: Annotated[int, Option(help="On this machine. Default: any free one.")] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the link.")] = False,
+    **options: Any,
+) -> None:
+    """Watch a model live in a browser, and take a player's seat in it."""
+    from distsim.live.play import play  # No other command should wait for a web server to load.
+
+    options |= {"seed": seed, "compiled": compiled, "out": out}
+    if (result := play(_model(model, settings), turns, port, not no_browser, **options)) is None:
+        raise typer.Exit(1)
+    print(summaries.of_run(result))
+
+
+@app.command()
 @flags.with_flags(flags.placement)
 def resume(
     folder: Folder,

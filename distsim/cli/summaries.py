@@ -59,4 +59,5 @@ def of_model(name: str, model: type[ds.Model]) -> str:
         f"{field.name}={_short(field.default)}" for field in model._fields.values()
     )
     indented = textwrap.fill(settings, 96, initial_indent="    ", subsequent_indent="    ")
-    return f"{name}{' (compiled)' if model.compiled else ''}: {model.__doc__}\n{indented}"
+    about = (model.__doc__ or "").partition("\n")[0]
+    return f"{name}{' (compiled)' if model.compiled else ''}: {about}\n{indented}"

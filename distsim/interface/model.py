@@ -3,7 +3,7 @@
 import inspect
 import math
 import numbers
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
 from distsim.errors import InputError
@@ -16,7 +16,7 @@ from distsim.interface.fields import (
     unknown_field,
 )
 from distsim.interface.parameters import conform
-from distsim.interface.player import Globals, Player, show_call
+from distsim.interface.player import Command, Globals, Player, show_call
 from distsim.interface.totals import Totals
 from distsim.interface.world import World
 from distsim.objects.frozen import read_only, unfrozen
@@ -129,6 +129,13 @@ class Model(_KeywordFields):
     def stop(self, totals: Totals) -> bool:
         """Return True to end the run at this turn."""
         return False
+
+    def seat_commands(self, me: Any, target: Any) -> Sequence[type[Command]] | None:
+        """In `distsim play`: the classes of command that the seat of `me` may send to `target`.
+
+        `target` is as `me` sees it, or None if unseen. The default, None, allows every class.
+        """
+        return None
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(

@@ -61,24 +61,22 @@ class Picture {
     });
   }
 
-  // A marker. Plotly draws NaN, for those that lack the field, in grey.
+  // A marker. Those that lack the field are grey.
   coloured(records, size) {
     const field = this.colour, symbol = this.shape && records.map(({ row }) => SYMBOLS[this.shape.values[row]]);
     if (!field) return { size, symbol, color: SCALE[1][1] };
     const title = { text: asText(field.name), side: "right" };
     const colorbar = { title, thickness: 10, len: 0.55, outlinewidth: 0, x: this.box.isFlat ? 1.01 : 0.01, xanchor: "left" };
-    if (field.labels) {
-      const ticks = field.isCategory ? field.labels : [];
-      colorbar.tickvals = ticks.map((_, code) => code);
-      colorbar.ticktext = ticks.map((label) => asText(label.slice(0, 24)));
-    }
     const marker = { size, symbol, color: records.map(({ row }) => field.values[row]), colorbar };
-    if (field.isCategory && field.labels.length) {  // A band of one colour for each label.
-      const count = field.labels.length;
-      const colorscale = field.labels.flatMap((_, i) => [i, i + 1].map((edge) => [edge / count, CATEGORIES[i]]));
-      colorbar.len = 0.05 * count + 0.05;
-      return { ...marker, colorscale, cmin: -0.5, cmax: count - 0.5 };
+    if (field.isCategory) {  // A band of one colour for each label.
+      const bands = field.labels.map((label, i) => [asText(label.slice(0, 24)), CATEGORIES[i]]);
+      const count = field.values.includes(NaN) ? bands.push(["none", FAINT]) : bands.length;
+      const colorscale = bands.flatMap(([, colour], i) => [i, i + 1].map((edge) => [edge / count, colour]));
+      const color = marker.color.map((code) => (Number.isNaN(code) ? count - 1 : code));
+      Object.assign(colorbar, { len: 0.05 * count + 0.05, tickvals: [...bands.keys()], ticktext: bands.map(([text]) => text) });
+      return count ? { ...marker, color, colorscale, cmin: -0.5, cmax: count - 0.5 } : { size };
     }
+    if (field.labels) colorbar.tickvals = [];
     return { ...marker, colorscale: SCALE, cmin: field.low, cmax: field.high > field.low ? field.high : field.low + 1 };
   }
 

@@ -105,11 +105,18 @@ class _Copies:
         return self._by_id.get(id)
 
 
-def copied_view(plan: Plan, batch: Batch) -> View:
-    """From an observer's record, followed by those that it sees."""
+def copied_players(plan: Plan, batch: Batch) -> list[Any]:
+    """Read-only players that belong to no chunk."""
+    if not len(batch):
+        return []
     values, proxies = Values(), Proxies(plan)
     columns = [] if batch.rich is None else zip(*batch.rich[0], strict=True)
     handles = [values.handles(field, objects) for field, objects in enumerate(columns)]
     store = Store(np.column_stack([batch.words[0], *handles]), values)
-    me, *others = (proxies.seen(store, *at) for at in enumerate(batch.newest("time").tolist()))
+    return proxies.all_seen(store, list(range(len(batch))), batch.newest("time").tolist())
+
+
+def copied_view(plan: Plan, batch: Batch) -> View:
+    """From an observer's record, followed by those that it sees."""
+    me, *others = copied_players(plan, batch)
     return View(plan, me.position, _Copies(others))

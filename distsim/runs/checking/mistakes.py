@@ -14,7 +14,7 @@ from distsim.interface.player import Command, Globals, Player
 from distsim.native.references import names_in, references
 from distsim.objects.code import Code
 
-_SPECIAL = (*HOOKS, *Model._fields, "player", "globals", "compiled")
+_SPECIAL = (*HOOKS, "seat_commands", *Model._fields, "player", "globals", "compiled")
 
 
 def warn_of_mistakes(plan: Plan, compiled: bool) -> None:

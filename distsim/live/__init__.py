@@ -1,0 +1,1 @@
+"""`distsim play`: a simulation that browsers watch, steer and take seats in."""

@@ -1,0 +1,37 @@
+// Forms and lists of values, made from what the server describes.
+"use strict";
+
+// Rebuilds an element only when its content changes, so that typing and clicks in it are not lost.
+function fill(id, content, build) {
+  const key = JSON.stringify(content);
+  if ($(id).builtFrom !== key) $(id).replaceChildren(...build(content));
+  $(id).builtFrom = key;
+}
+
+function holding(tag, ...children) {
+  const parent = element(tag);
+  parent.append(...children);
+  return parent;
+}
+
+const valueList = (rows) => rows.map(([name, text]) => holding("div", element("dt", name), element("dd", text)));
+
+function input({ name, text, hint, choices }) {
+  const control = choices ? holding("select", ...choices.map((choice) => element("option", choice))) : element("input");
+  Object.assign(control, { title: hint, value: text, ariaLabel: name });
+  if (choices && control.selectedIndex < 0) control.selectedIndex = 0;
+  return control;
+}
+
+// `submit` gets the texts that differ from the starting ones, by name: a value may have no true text.
+function makeForm(verb, fields, submit, ...more) {
+  const inputs = fields.map(input);
+  const labels = fields.map(({ name }, i) => holding("label", `${name} `, inputs[i]));
+  const form = holding("form", element("button", verb), ...labels, ...more);
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    const texts = fields.map(({ name, text }, i) => [name, inputs[i].value, text]);
+    submit(Object.fromEntries(texts.filter(([, now, before]) => now !== before)));
+  });
+  return form;
+}

@@ -1,0 +1,127 @@
+// Talks to the server, and draws each frame that it sends. The page keeps no state of the run.
+"use strict";
+
+const FRAME_MS = 33, MOST_NAMED = 150, LONGEST_NAME = 4;
+const socket = new WebSocket(`ws://${location.host}${location.pathname}/ws`);
+const picture = new Picture((id) => ask("select", { id }));
+const extremes = new Map();  // Of each field so far, so that a colour keeps its meaning.
+let frame, fitted, shownId;
+
+// A refusal is shown at the end of `where`.
+function ask(action, details = {}, where = $("commands").parentNode) {
+  $("refusal").textContent = "";
+  where.append($("refusal"));
+  socket.send(JSON.stringify({ do: action, ...details }));
+}
+
+function steadied(field) {
+  const [low, high] = extremes.get(field.name) ?? [field.low, field.high];
+  Object.assign(field, { low: Math.min(low, field.low), high: Math.max(high, field.high) });
+  extremes.set(field.name, [field.low, field.high]);
+  return field;
+}
+
+function chooseColour(fields) {
+  const names = fields.map(({ name }) => name), chosen = $("colour").value;
+  fill("colour", names, () => names.map((name) => element("option", name)));
+  if (!names.includes(chosen)) $("colour").value = mostTelling(fields).name;
+  picture.colourBy(fields, $("colour").value);
+}
+
+// Ids beside the players, where there is room, as a command may have to name one.
+function namesTrace(records) {
+  const named = records.length <= MOST_NAMED ? records.filter(({ id }) => id.length <= LONGEST_NAME) : [];
+  const options = { mode: "markers+text", text: named.map(({ id }) => id), textposition: "top right" };
+  const marker = { size: 5, opacity: 0 }, textfont = { size: 10, color: "#7f8db3" };
+  return picture.trace("ids", named.map(({ position }) => position), { ...options, marker, textfont });
+}
+
+function drawSpace() {
+  const scene = JSON.stringify([frame.restarts, frame.seat?.id]);
+  if (fitted !== scene) {
+    fitted = scene;
+    extremes.clear();
+    picture.fit(new Box(frame.parameters));
+  }
+  if (!frame.players) return frame.isDead && picture.draw([]);
+  const { ids, times, fields } = frame.players, positions = unpack(frame.players.positions, Float64Array);
+  const records = ids.map((id, row) => ({
+    id, row, position: positions.subarray(3 * row, 3 * row + 3), age: frame.seat && frame.turn - times[row],
+  }));
+  chooseColour(fields.map((field) => steadied(new Field(field))));
+  const ring = { marker: { size: 12, color: "#fff", symbol: "circle-open" } }, at = frame.selected?.position;
+  picture.draw([
+    picture.crowd(records),
+    ...(picture.box.isFlat ? [namesTrace(records)] : []),
+    ...(at ? [picture.trace("selected", [at], ring)] : []),
+    ...(frame.me ? seatTraces(frame) : []),
+  ]);
+}
+
+function caption({ players, count, seat, selected, commands, turn, status }) {
+  if (!players) return "";
+  if (!seat && !selected) return `${count.toLocaleString("en")} players, where they truly are. Click one.`;
+  if (!seat) return selected.state ? `${selected.class} ${selected.id}, as it truly is:` : `There is no living player ${selected.id}.`;
+  const none = commands.length || status === "ended" ? "" : " You have no command for it.";
+  if (selected.id === seat.id) return `That is you. You see ${count - 1} others, as they were when their light left. Click one.`;
+  if (!selected.state) return `You do not see a player ${selected.id}.${none}`;
+  return `${selected.class} ${selected.id}, as it was ${turn - selected.time} turns ago.${none}`;
+}
+
+function notes({ players, count, seat, host, status, turn, isDead }) {
+  const drawn = players?.ids.length, kept = host?.folder ? ` It is in ${host.folder}.` : "";
+  return [
+    drawn < count && `Thinned: ${seat ? "the nearest " : ""}${drawn.toLocaleString("en")} of ` +
+      `${count.toLocaleString("en")} players are drawn.${seat ? "" : " The metrics cover them all."}`,
+    isDead && `Player ${seat.id} is not alive, so there is nothing to see from this seat.`,
+    status === "ended" && `The run has ended, at turn ${turn}.${kept}`,
+    status === "failed" && `The run has failed.${kept} ${host ? "You" : "The host"} can restart it.`,
+  ].filter(Boolean);
+}
+
+function describeStatus({ status, seat, host }) {
+  if (status === "paused") return host ? "paused" : "paused by the host";
+  if (status !== "running") return status;
+  if (!$("readiness").hidden && !seat.isReady) return "waiting for you";
+  return seat?.mustBeReady || host?.links.some(({ holdsUp }) => holdsUp) ? "waiting for the seats" : "";
+}
+
+function draw() {
+  const { host, selected, seat } = frame;
+  const settings = [...(host ? [`seed ${host.seed}`] : []), ...describeSettings(frame.parameters)];
+  $("parameters").textContent = settings.join(" · ");
+  fill("notes", [notes(frame), host?.error], ([texts, error]) =>
+    [...texts.map((text) => element("p", text)), ...(error ? [element("p", error, { className: "error" })] : [])]);
+  $("help").hidden = !frame.about;
+  fill("about", frame.about, (text) => text.split("\n\n").map((paragraph) => element("p", paragraph)));
+  $("turn").textContent = `turn ${frame.turn}`;
+  $("choosing").hidden = !frame.players;
+  const id = selected?.id ?? frame.players?.ids[0] ?? "";
+  if (id !== shownId) $("selected").value = shownId = id;
+  $("caption").textContent = caption(frame);
+  fill("state", (selected?.id !== seat?.id && selected?.state) || [], valueList);
+  showSeat(frame);
+  if (host) showHost(frame);
+  $("status").textContent = describeStatus(frame);
+  if (!picture.isHeld) drawSpace();
+}
+
+// The next frame is asked for once this one is on the screen, so a slow or hidden tab skips turns.
+socket.onmessage = ({ data }) => {
+  const message = JSON.parse(data), began = performance.now();
+  if (message.refused) return ($("refusal").textContent = `Refused: ${message.refused}`);
+  frame = message;
+  draw();
+  const next = () => socket.readyState === WebSocket.OPEN && socket.send('{"do": "next"}');
+  requestAnimationFrame(() => setTimeout(next, began + FRAME_MS - performance.now()));
+};
+socket.onclose = ({ reason, code }) => {
+  const cause = code === 1009 ? "that input was too long" : reason || "the server does not answer";
+  document.body.className = "closed";
+  $("notes").append(element("p", `Disconnected: ${cause}. Reload to try again.`));
+};
+addEventListener("pointerup", () => frame && setTimeout(drawSpace));
+$("colour").onchange = drawSpace;
+$("selected").onchange = () => ask("select", { id: $("selected").value.trim() || null });
+wireHost();
+wireSeat();
