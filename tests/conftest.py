@@ -1,3 +1,5 @@
+import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -50,3 +52,15 @@ def offline():
     """For tests that start Ray without distsim's own precautions."""
     if [name for _, name in socket.if_nameindex() if name not in ("lo", "sit0", "tunl0")]:
         pytest.skip("needs a network namespace with only loopback: run under .ci/loopback-only")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None and not os.environ.get("CI"):
+        pytest.skip("no Chromium on PATH; install it, or set CHROMIUM to a browser")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

@@ -10,7 +10,8 @@ from typing import Any
 
 WEB = resources.files(__package__) / "web"
 _PLOTLY = resources.files("plotly") / "package_data" / "plotly.min.js"
-_SHARED = [WEB / name for name in ("page.css", "fields.js", "box.js", "space.js", "metrics.js")]
+_SCRIPTS = ("elements", "fields", "box", "colours", "camera", "pen", "space", "metrics")
+_SHARED = [WEB / "page.css", *(WEB / f"{name}.js" for name in _SCRIPTS)]
 
 
 def html_page(template: Traversable, own: Iterable[Traversable], title: str, data: Any) -> str:

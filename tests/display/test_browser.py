@@ -1,42 +1,11 @@
 """The page in headless Chromium."""
 
-import contextlib
-import os
-import shutil
-
+import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import distsim as ds
 from distsim.models import Colonies, Flocking, Wolves
-
-NASTY = "</script><img src=x onerror=alert(1)><b>bold</b> $x$ &amp;"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None)
-    if program is None and not os.environ.get("CI"):
-        pytest.skip("no Chromium on PATH; install it, or set CHROMIUM to a browser")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=program, args=["--enable-unsafe-swiftshader"]
-        )
-
-
-@contextlib.contextmanager
-def opened(browser, file):
-    """The page, which must raise no error, dialog or request while it is used."""
-    page, trouble = browser.new_page(viewport={"width": 1280, "height": 800}), []
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(error))
-    page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.url != file.as_uri() and trouble.append(request.url))
-    page.goto(file.as_uri())
-    yield page
-    page.close()
-    assert not trouble
+from tests.support.browser import NASTY, click_player, colour_at, opened, place_of
 
 
 def shown(page):
@@ -44,7 +13,7 @@ def shown(page):
     rows = page.eval_on_selector_all(
         "#seen tbody tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))"
     )
-    drawn = page.evaluate("(({x, y, z}) => x.map((_, i) => [x[i], y[i], z[i]]))(space.data[0])")
+    drawn = page.evaluate("picture.layers.at(-1).records.map(({position}) => position)")
     return [(*map(int, row[:3]), tuple(at)) for row, at in zip(rows, drawn, strict=True)]
 
 
@@ -56,18 +25,11 @@ def test_playing_and_clicking_a_player_shows_the_engines_view(browser, tmp_path)
     with ds.Simulation(Flocking(), seed=1, out=tmp_path) as simulation:
         simulation.step(8)
         views = [simulation.view(id) for id in range(50)]
-    with opened(browser, ds.show(tmp_path)) as page:
+    with opened(browser, ds.show(tmp_path).as_uri()) as page:
         page.click("#play")
         page.wait_for_selector("#turn:text-is('turn 8')")
-        for x, y in ((x, y) for y in range(380, 700, 9) for x in range(300, 600, 9)):
-            page.mouse.move(x, y)
-            if page.locator("#space .hovertext").count():
-                page.wait_for_timeout(300)
-                page.mouse.click(x, y)
-                page.wait_for_timeout(300)
-                if page.input_value("#observer"):
-                    break
-        view = views[int(page.input_value("#observer"))]
+        click_player(page, 23)
+        view = views[23]
         page.wait_for_selector(f"#caption:has-text('sees {len(view)} of')")
         assert shown(page) == expected(view, 8) != []
 
@@ -91,7 +53,7 @@ def test_every_view_on_the_page_agrees_with_the_engine(model, browser, tmp_path)
     ask = """questions => questions.map(([turn, id]) =>
         recording.view(data.ids.indexOf(id), turn)
             .map((seen) => [data.ids[seen.player], seen.time]))"""
-    with opened(browser, ds.show(tmp_path)) as page:
+    with opened(browser, ds.show(tmp_path).as_uri()) as page:
         answers = page.evaluate(ask, [[turn, str(id)] for turn, id in views])
         assert answers == [
             [[str(other.id), other.time] for other in view] for view in views.values()
@@ -107,14 +69,20 @@ def test_a_flat_model_is_drawn_flat_and_coloured_by_class(browser, tmp_path):
     with ds.Simulation(Wolves(size=6, sheep=20, wolves=4), seed=1, out=tmp_path) as simulation:
         simulation.step(3)
         players, view = simulation.players().to_pylist(), simulation.view(7)
-    with opened(browser, ds.show(tmp_path)) as page:
+    with opened(browser, ds.show(tmp_path).as_uri()) as page:
         page.fill("#scrub", "3")
-        drawn = page.evaluate("(({type, x, y, marker}) => ({type, x, y, marker}))(space.data[0])")
-        names = [drawn["marker"]["colorbar"]["ticktext"][i] for i in drawn["marker"]["color"]]
-        assert drawn["type"] == "scatter"
-        assert sorted(zip(names, drawn["x"], drawn["y"], strict=True)) == sorted(
-            (player["player"], *player["position"][:2]) for player in players
+        key = page.eval_on_selector_all(
+            "#key > span", "all => all.map(e => [e.textContent.slice(2), e.firstChild.style.color])"
         )
+        assert [name for name, _ in key] == ["Grass", "Sheep", "Wolf"]
+        # Seen from above: one scale for both axes, with y upward.
+        marks = np.array([place_of(page, player["id"]) for player in players])
+        positions = np.array([player["position"][:2] for player in players]) * (1, -1)
+        scale = np.ptp(marks[:, 0]) / np.ptp(positions[:, 0])
+        assert marks - marks[0] == pytest.approx(scale * (positions - positions[0]), abs=0.01)
+        for player, mark in zip(players, marks, strict=True):
+            if np.sort(np.hypot(*(marks - mark).T))[1] > 12:  # No other is drawn over it.
+                assert colour_at(page, *mark) == dict(key)[player["player"]]
         page.select_option("#colour", "energy")
         page.fill("#observer", "7")
         page.press("#observer", "Enter")
@@ -139,7 +107,7 @@ class Naming(ds.Model):
 
 
 def test_a_users_text_stays_text(browser, tmp_path):
-    with opened(browser, ds.show(ds.run(Naming(), 2, out=tmp_path))) as page:
+    with opened(browser, ds.show(ds.run(Naming(), 2, out=tmp_path)).as_uri()) as page:
         page.select_option("#colour", "name")
         page.fill("#observer", "0")
         page.press("#observer", "Enter")
@@ -147,3 +115,23 @@ def test_a_users_text_stays_text(browser, tmp_path):
         assert page.text_content("#metrics .annotation-text") == NASTY
         assert NASTY[:40] in page.text_content("#parameters")
         assert page.locator("img, b").count() == 0
+
+
+def test_the_picture_can_be_turned_zoomed_and_put_back(browser, tmp_path):
+    with opened(browser, ds.show(ds.run(Flocking(), 1, seed=1, out=tmp_path)).as_uri()) as page:
+
+        def places():
+            return np.array([place_of(page, id) for id in (0, 1)])
+
+        first = places()
+        page.mouse.move(400, 400)
+        page.mouse.wheel(0, -200)
+        page.wait_for_function("picture.camera.zoom > 1")
+        zoomed = places()
+        assert np.diff(zoomed, axis=0) == pytest.approx(np.exp(0.4) * np.diff(first, axis=0))
+        page.mouse.down()
+        page.mouse.move(500, 450)
+        page.mouse.up()
+        assert abs(places() - zoomed).max() > 20 and page.input_value("#observer") == ""
+        page.mouse.dblclick(60, 300)
+        assert places() == pytest.approx(first)

@@ -1,16 +1,7 @@
-// The players' fields, as encoding.py sends them, and text that stays text.
+// The players' fields, as encoding.py sends them.
 "use strict";
 
 const MOST_LABELS = 12;
-const $ = (id) => document.getElementById(id);
-
-// Plotly reads its labels as markup.
-const asText = (text) => text.replace(/[&<>$]/g, (letter) => `&#${letter.charCodeAt(0)};`);
-const rounded = (number) => String(Number.isInteger(number) ? number : Number(number.toPrecision(4)));
-
-function element(tag, text = "", properties = {}) {
-  return Object.assign(document.createElement(tag), { textContent: text }, properties);
-}
 
 function unpack(text, ArrayType) {
   const letters = atob(text), bytes = new Uint8Array(letters.length);
@@ -39,9 +30,4 @@ function mostTelling(fields) {
   const isOwn = (field) => !/^(velocity_.|proper_time|speed)$/.test(field.name) && !field.labels;
   const kinds = fields.filter(isKind), varying = fields.filter((field) => field.high > field.low);
   return kinds.find(({ name }) => name !== "player") ?? kinds[0] ?? varying.find(isOwn) ?? varying[0] ?? fields[0];
-}
-
-function describeSettings(parameters) {
-  const brief = (value) => String(value ?? "None").slice(0, 40);
-  return Object.entries(parameters).map(([name, value]) => `${name}=${brief(value)}`);
 }

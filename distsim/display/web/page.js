@@ -34,17 +34,17 @@ function caption(living, view) {
   return `${living.length} players, where they truly are.${hint}`;
 }
 
-function viewTraces(living, view) {
+function viewLayers(living, view) {
   const now = new Map(living.map((record) => [record.player, record]));
   const seen = new Set(view.map(({ player }) => player));
   const unseen = living.filter(({ player }) => !seen.has(player) && player !== state.observer);
   const linked = view.filter(({ player }) => now.has(player));
   return [
-    picture.players("as seen", view, picture.coloured(view, 6)),
-    picture.players("truly now", linked.map(({ player }) => now.get(player)), { size: 2.5, color: "#fff" }),
-    picture.lines(linked.map(({ player, position }) => [position, now.get(player).position]), { color: "#8e9cc0", width: 2 }),
-    picture.players("unseen", unseen, { size: 2.5, color: "#4a5678" }),
-    picture.players("observer", [now.get(state.observer)], { size: 7, color: ACCENT, symbol: "diamond" }),
+    { name: "unseen", records: unseen, size: 2, colour: LACKING },
+    { pairs: linked.map(({ player, position }) => [position, now.get(player).position]), colour: FAINT },
+    { name: "truly now", records: linked.map(({ player }) => now.get(player)), size: 2, colour: "#fff" },
+    { name: "observer", records: [now.get(state.observer)], size: 6, colour: ACCENT, symbol: "diamond" },
+    { records: view, size: 5 },
   ];
 }
 
@@ -58,7 +58,7 @@ function draw() {
   const aged = (seen) => ({ ...placed(seen), age: turn - seen.time });
   const view = isWatching ? recording.view(state.observer, turn).map(aged) : null;
   picture.colourBy(fields, $("colour").value);
-  picture.draw(view ? viewTraces(living, view) : [picture.crowd(living)]);
+  picture.draw(view ? viewLayers(living, view) : [picture.crowd(living)]);
   if (data.metrics.curves.length) Plotly.relayout("metrics", { "shapes[0].x0": turn, "shapes[0].x1": turn });
   listView(view ?? []);
   $("caption").textContent = caption(living, view);
@@ -80,7 +80,7 @@ function play(playing) {
 }
 
 function tick() {
-  if (state.playing && !picture.isHeld) {
+  if (state.playing) {
     state.frame = Math.min(state.frame + 1, data.turns.length - 1);
     if (state.frame === data.turns.length - 1) play(false);
     draw();

@@ -1,83 +1,30 @@
-// The picture of space: players as Plotly traces, flat or in 3D.
-// A record is {id, position, row}, where `row` is its place in each Field, and `age` if it is seen.
+// The picture of space, on a canvas, which draws thousands of players in a frame with no GPU.
+//
+// It is made of layers. One is {pairs, colour, dash}, for lines, or {records, size}, for marks, which
+// are coloured by a field unless it has a `colour`. With a `name` it is in the key. A record is
+// {position}, and that of a player also has its `id`, its `row` in each Field, and an `age` if it is seen.
 "use strict";
 
-const INK = "#b9c4de", GRID = "#2c3654", PAPER = "#0e1320", ACCENT = "#ff5d8f", FAINT = "#5d6a90";
-const SCALE = [[0, "#4f7dff"], [0.35, "#2fd0c8"], [0.7, "#b8e04a"], [1, "#ffb03a"]];
-const CATEGORIES = [
-  "#3fa66b", "#f2f4fa", "#ff7a45", "#4f9dff", "#ffd43b", "#c77dff",
-  "#2fd0c8", "#f783ac", "#b8e04a", "#a9805b", "#e03131", "#8e9cc0",
-];
-const SYMBOLS = ["circle", "square", "cross", "diamond", "x"];
-const PLOT_OPTIONS = { displayModeBar: false, responsive: true };
+const CLASS_SYMBOLS = ["circle", "square", "triangle", "wedge"];
+const REACH = 12, LONGEST_NAME = 4;  // Pixels from the pointer, and digits of an id beside its mark.
 
 class Picture {
   constructor(onClick) {
-    Object.assign(this, { onClick, isHeld: false });
+    Object.assign(this, { canvas: $("space"), layers: [], marks: [] });
+    new ResizeObserver(() => this.paint()).observe(this.canvas);
+    this.watchPointer(onClick);
   }
 
   fit(box) {
-    Object.assign(this, { box, layout: layOutSpace(box) });
-    Plotly.purge("space");
-    Plotly.newPlot("space", [], this.layout, PLOT_OPTIONS);
-    this.watchPointer();
+    Object.assign(this, { box, camera: new Camera(box) });
+    this.draw([]);
   }
 
   // The classes, if there are a few and they are not the colours, are told by their shapes.
   colourBy(fields, name) {
     this.colour = fields.find((field) => field.name === name);
-    const isClass = (field) => field.name === "player" && field.labels?.length <= SYMBOLS.length;
+    const isClass = (field) => field.name === "player" && field.labels?.length <= CLASS_SYMBOLS.length;
     this.shape = fields.find((field) => isClass(field) && field !== this.colour);
-  }
-
-  draw(traces) {
-    const keys = (this.shape?.labels ?? []).map((label, i) =>
-      this.trace(asText(label), [null], { marker: { size: 5, color: INK, symbol: SYMBOLS[i] }, showlegend: true }));
-    Plotly.react("space", [...traces, ...keys], this.layout, PLOT_OPTIONS);
-  }
-
-  trace(name, points, options) {
-    const [x, y, z] = [0, 1, 2].map((axis) => points.map((point) => point && point[axis]));
-    const placed = this.box.isFlat ? { type: "scatter", x, y, cliponaxis: false } : { type: "scatter3d", x, y, z };
-    if (this.box.isFlat && options.marker) options.marker.size *= 1.6;  // 3D draws them larger.
-    return { mode: "markers", hoverinfo: "skip", showlegend: false, name, ...placed, ...options };
-  }
-
-  lines(pairs, line) {
-    return this.trace("links", pairs.flatMap(([from, to]) => [from, this.box.toward(from, to), null]), { mode: "lines", line });
-  }
-
-  // With a name, they are in the legend.
-  players(name, records, marker) {
-    const field = this.colour;
-    const describe = ({ id, row, age }) =>
-      `player ${id}` +
-      (field ? `<br>${asText(field.name)}: ${asText(field.text(row))}` : "") +
-      (age === undefined ? "" : `<br>light ${age} turns old`);
-    return this.trace(name, records.map(({ position }) => position), {
-      customdata: records.map(({ id }) => id),
-      hovertext: records.map(describe), hoverinfo: "text", showlegend: name !== "",
-      marker,
-    });
-  }
-
-  // A marker. Those that lack the field are grey.
-  coloured(records, size) {
-    const field = this.colour, symbol = this.shape && records.map(({ row }) => SYMBOLS[this.shape.values[row]]);
-    if (!field) return { size, symbol, color: SCALE[1][1] };
-    const title = { text: asText(field.name), side: "right" };
-    const colorbar = { title, thickness: 10, len: 0.55, outlinewidth: 0, x: this.box.isFlat ? 1.01 : 0.01, xanchor: "left" };
-    const marker = { size, symbol, color: records.map(({ row }) => field.values[row]), colorbar };
-    if (field.isCategory) {  // A band of one colour for each label.
-      const bands = field.labels.map((label, i) => [asText(label.slice(0, 24)), CATEGORIES[i]]);
-      const count = field.values.includes(NaN) ? bands.push(["none", FAINT]) : bands.length;
-      const colorscale = bands.flatMap(([, colour], i) => [i, i + 1].map((edge) => [edge / count, colour]));
-      const color = marker.color.map((code) => (Number.isNaN(code) ? count - 1 : code));
-      Object.assign(colorbar, { len: 0.05 * count + 0.05, tickvals: [...bands.keys()], ticktext: bands.map(([text]) => text) });
-      return count ? { ...marker, color, colorscale, cmin: -0.5, cmax: count - 0.5 } : { size };
-    }
-    if (field.labels) colorbar.tickvals = [];
-    return { ...marker, colorscale: SCALE, cmin: field.low, cmax: field.high > field.low ? field.high : field.low + 1 };
   }
 
   // Those that lack the field, and then the commonest, are drawn first, so that they hide nobody.
@@ -86,55 +33,90 @@ class Picture {
     const kind = ({ row }) => field && (field.isCategory ? field.values[row] : field.values[row] * 0);
     records.forEach((record) => counts.set(kind(record), (counts.get(kind(record)) ?? 0) + 1));
     counts.set(NaN, records.length + 1);
-    const ordered = [...records].sort((a, b) => counts.get(kind(b)) - counts.get(kind(a)));
-    return this.players("", ordered, this.coloured(ordered, records.length > 500 ? 2.5 : records.length > 150 ? 5 : 7));
+    const ordered = records.toSorted((a, b) => counts.get(kind(b)) - counts.get(kind(a)));
+    return { records: ordered, size: records.length > 500 ? 2.5 : records.length > 150 ? 4 : 5.5 };
   }
 
-  // A click is a press and release in one place, on the player that Plotly says is under the pointer.
-  // While the picture `isHeld`, a redraw would take the camera from the user's hand.
-  watchPointer() {
-    let hovered, pressed;
-    this.watching?.abort();
-    const options = { capture: true, signal: (this.watching = new AbortController()).signal };
-    $("space").on("plotly_hover", ({ points }) => (hovered = points[0].customdata));
-    $("space").on("plotly_unhover", () => (hovered = undefined));
-    $("space").addEventListener("pointerdown", (event) => {
-      pressed = { x: event.x, y: event.y, id: hovered };
-      this.isHeld = true;
-    }, options);
-    addEventListener("pointerup", (event) => {
-      const isClick = this.isHeld && Math.hypot(event.x - pressed.x, event.y - pressed.y) < 5;
-      const id = pressed?.id ?? hovered;
-      this.isHeld = false;
-      if (isClick && id !== undefined) setTimeout(this.onClick, 0, id);
-    }, options);
-    addEventListener("pointercancel", () => (this.isHeld = false), options);
+  draw(layers) {
+    this.layers = layers;
+    const shapes = (this.shape?.labels ?? []).map((label, i) => [SYMBOLS[CLASS_SYMBOLS[i]][0], INK, label]);
+    const named = layers.filter(({ name }) => name).map(({ name, colour, symbol = "circle" }) => [SYMBOLS[symbol][0], colour, name]);
+    fill("key", [...colourKey(this.colour), ...shapes, ...named], (entries) => entries.map(keyEntry));
+    this.paint();
+  }
+
+  paint() {
+    if (!this.camera) return;
+    const pen = new Pen(this.canvas, this.camera);
+    pen.box();
+    this.marks = [];
+    for (const { pairs = [], records = [], size, colour, symbol, dash, showsIds } of this.layers) {
+      pen.lines(pairs.map(([from, to]) => [from, this.box.toward(from, to)]), colour, dash);
+      for (const record of records) {
+        const shape = symbol ?? CLASS_SYMBOLS[this.shape?.values[record.row]] ?? "circle";
+        const [x, y] = pen.mark(record.position, size, colour ?? colourOf(this.colour, record.row), shape);
+        if (record.id !== undefined) this.marks.push({ x, y, record });
+        if (showsIds && record.id.length <= LONGEST_NAME) pen.text(record.id, x + 13, y - 10, FAINT);
+      }
+    }
+    this.showTip();
+  }
+
+  // The player nearest to the pointer, if it is near. Of several in one place, the one on top.
+  pointedAt() {
+    let found, least = REACH;
+    for (const { x, y, record } of this.pointer ? this.marks : []) {
+      const distance = Math.hypot(x - this.pointer.x, y - this.pointer.y);
+      if (distance <= least) [found, least] = [record, distance];
+    }
+    return found;
+  }
+
+  showTip() {
+    const record = this.pointedAt(), field = this.colour;
+    $("tip").hidden = !record;
+    if (!record) return;
+    const age = record.age !== undefined && `light ${record.age} turns old`;
+    $("tip").textContent = [`player ${record.id}`, field && `${field.name}: ${field.text(record.row)}`, age].filter(Boolean).join("\n");
+    $("tip").style.translate = `${this.pointer.x + 14}px ${this.pointer.y + 14}px`;
+  }
+
+  // A click is a press and a release in one place, and is for the player that was there at the press.
+  watchPointer(onClick) {
+    const { canvas } = this, place = (event) => ({ x: event.offsetX, y: event.offsetY });
+    let press;
+    canvas.onpointerdown = (event) => {
+      this.pointer = place(event);
+      press = { id: this.pointedAt()?.id, moved: 0 };
+      canvas.setPointerCapture(event.pointerId);
+    };
+    canvas.onpointermove = (event) => {
+      const before = this.pointer, { x, y } = (this.pointer = place(event));
+      if (!press) return this.showTip();
+      press.moved += Math.hypot(x - before.x, y - before.y);
+      this.camera.drag(x - before.x, y - before.y);
+      this.paint();
+    };
+    canvas.onpointerup = () => press?.moved < 5 && press.id !== undefined && onClick(press.id);
+    canvas.onlostpointercapture = () => (press = undefined);
+    canvas.onpointerleave = () => {
+      this.pointer = undefined;
+      this.showTip();
+    };
+    canvas.onwheel = (event) => {
+      event.preventDefault();
+      this.camera.magnify(Math.exp(-event.deltaY / 500), [event.offsetX - canvas.clientWidth / 2, event.offsetY - canvas.clientHeight / 2]);
+      this.paint();
+    };
+    canvas.ondblclick = () => {
+      this.camera = new Camera(this.box);
+      this.paint();
+    };
   }
 }
 
-function layOutSpace(box) {
-  const longest = Math.max(...box.size);
-  const axis = (name, edge) => ({
-    title: { text: name }, range: [0, edge], nticks: Math.max(3, Math.round((7 * edge) / longest)),
-    gridcolor: GRID, zerolinecolor: GRID, showbackground: false, showspikes: false,
-  });
-  const [x, y, z] = box.size, share = (edge) => Math.max(edge / longest, 0.05);
-  // A long, thin box has room to be drawn larger than a cube has.
-  const zoom = Math.sqrt(3) / Math.hypot(share(x), share(y), share(z));
-  const legend = { x: 0.01, y: 0.99, itemsizing: "constant", bgcolor: "rgba(0,0,0,0)" };
-  const common = { paper_bgcolor: PAPER, font: { color: INK }, showlegend: true, uirevision: "keep the camera" };
-  const side = { constrain: "domain", zeroline: false, showline: true, mirror: true, linecolor: GRID };
-  if (box.isFlat) return {
-    ...common, plot_bgcolor: PAPER, margin: { l: 55, r: 110, t: 36, b: 45 }, hovermode: "closest",
-    legend: { ...legend, orientation: "h", y: 1.01, yanchor: "bottom" },
-    xaxis: { ...axis("x", x), ...side }, yaxis: { ...axis("y", y), ...side, scaleanchor: "x" },
-  };
-  return {
-    ...common, legend, margin: { l: 0, r: 0, t: 0, b: 0 },
-    scene: {
-      xaxis: axis("x", x), yaxis: axis("y", y), zaxis: axis("z", z), aspectmode: "manual",
-      aspectratio: { x: zoom * share(x), y: zoom * share(y), z: zoom * share(z) },
-      camera: { eye: { x: 1.05, y: -1.73, z: 0.75 }, center: { x: 0, y: 0, z: -0.16 } },
-    },
-  };
+function keyEntry([sign, colour, text]) {
+  const sample = element("span", sign ?? "", { className: sign ? "" : "scale" });
+  sample.style[sign ? "color" : "background"] = colour;
+  return holding("span", sample, ` ${text}`);
 }

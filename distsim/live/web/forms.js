@@ -1,19 +1,6 @@
 // Forms and lists of values, made from what the server describes.
 "use strict";
 
-// Rebuilds an element only when its content changes, so that typing and clicks in it are not lost.
-function fill(id, content, build) {
-  const key = JSON.stringify(content);
-  if ($(id).builtFrom !== key) $(id).replaceChildren(...build(content));
-  $(id).builtFrom = key;
-}
-
-function holding(tag, ...children) {
-  const parent = element(tag);
-  parent.append(...children);
-  return parent;
-}
-
 const valueList = (rows) => rows.map(([name, text]) => holding("div", element("dt", name), element("dd", text)));
 
 function input({ name, text, hint, choices }) {

@@ -40,12 +40,11 @@ function restartForm({ form, seed }) {
 }
 
 function wireHost() {
-  const chosen = () => ({ id: frame.selected?.id ?? frame.players.ids[0] });
   $("play").onclick = () => ask("go", { running: frame.status !== "running" });
   $("step").onclick = () => ask("step");
   $("pace").onchange = () => ask("pace", { pace: $("pace").value || null });
   $("wait").onchange = () => ask("wait", { waits: $("wait").checked });
-  $("sit").onclick = () => ask("sit", chosen());
-  $("invite").onclick = () => ask("invite", chosen());
+  $("sit").onclick = () => ask("sit", { id: chosenId() });
+  $("invite").onclick = () => ask("invite", { id: chosenId() });
   $("leave").onclick = () => ask("sit", { id: null });
 }

@@ -1,9 +1,9 @@
 // Talks to the server, and draws each frame that it sends. The page keeps no state of the run.
 "use strict";
 
-const FRAME_MS = 33, MOST_NAMED = 150, LONGEST_NAME = 4;
+const FRAME_MS = 25, MOST_NAMED = 150;  // Ids are drawn if there is room, as a command may have to name one.
 const socket = new WebSocket(`ws://${location.host}${location.pathname}/ws`);
-const picture = new Picture((id) => ask("select", { id }));
+const picture = new Picture((id) => ask("select", { id: ($("selected").value = id) }));
 const extremes = new Map();  // Of each field so far, so that a colour keeps its meaning.
 let frame, fitted, shownId;
 
@@ -13,6 +13,9 @@ function ask(action, details = {}, where = $("commands").parentNode) {
   where.append($("refusal"));
   socket.send(JSON.stringify({ do: action, ...details }));
 }
+
+// From the box itself, as the frame may not yet know what was just typed or clicked.
+const chosenId = () => $("selected").value.trim() || shownId;
 
 function steadied(field) {
   const [low, high] = extremes.get(field.name) ?? [field.low, field.high];
@@ -28,14 +31,6 @@ function chooseColour(fields) {
   picture.colourBy(fields, $("colour").value);
 }
 
-// Ids beside the players, where there is room, as a command may have to name one.
-function namesTrace(records) {
-  const named = records.length <= MOST_NAMED ? records.filter(({ id }) => id.length <= LONGEST_NAME) : [];
-  const options = { mode: "markers+text", text: named.map(({ id }) => id), textposition: "top right" };
-  const marker = { size: 5, opacity: 0 }, textfont = { size: 10, color: "#7f8db3" };
-  return picture.trace("ids", named.map(({ position }) => position), { ...options, marker, textfont });
-}
-
 function drawSpace() {
   const scene = JSON.stringify([frame.restarts, frame.seat?.id]);
   if (fitted !== scene) {
@@ -49,12 +44,11 @@ function drawSpace() {
     id, row, position: positions.subarray(3 * row, 3 * row + 3), age: frame.seat && frame.turn - times[row],
   }));
   chooseColour(fields.map((field) => steadied(new Field(field))));
-  const ring = { marker: { size: 12, color: "#fff", symbol: "circle-open" } }, at = frame.selected?.position;
+  const position = frame.selected?.position;
   picture.draw([
-    picture.crowd(records),
-    ...(picture.box.isFlat ? [namesTrace(records)] : []),
-    ...(at ? [picture.trace("selected", [at], ring)] : []),
-    ...(frame.me ? seatTraces(frame) : []),
+    { ...picture.crowd(records), showsIds: records.length <= MOST_NAMED },
+    { records: position ? [{ position }] : [], size: 10, colour: "#fff", symbol: "ring" },
+    ...(frame.me ? seatLayers(frame) : []),
   ]);
 }
 
@@ -103,7 +97,7 @@ function draw() {
   showSeat(frame);
   if (host) showHost(frame);
   $("status").textContent = describeStatus(frame);
-  if (!picture.isHeld) drawSpace();
+  drawSpace();
 }
 
 // The next frame is asked for once this one is on the screen, so a slow or hidden tab skips turns.
@@ -120,7 +114,6 @@ socket.onclose = ({ reason, code }) => {
   document.body.className = "closed";
   $("notes").append(element("p", `Disconnected: ${cause}. Reload to try again.`));
 };
-addEventListener("pointerup", () => frame && setTimeout(drawSpace));
 $("colour").onchange = drawSpace;
 $("selected").onchange = () => ask("select", { id: $("selected").value.trim() || null });
 wireHost();

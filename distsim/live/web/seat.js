@@ -1,8 +1,6 @@
 // A seat's part of the page: its own player, the commands that it can send, and those on their way.
 "use strict";
 
-const RETURNING = "#2fd0c8";
-
 function showSeat({ seat, me, globals = [], commands = [], sent = [], status, turn }) {
   $("own").hidden = !seat;
   $("own-title").textContent = seat ? `You are ${me?.class ?? "player"} ${seat.id}` : "";
@@ -16,7 +14,7 @@ function showSeat({ seat, me, globals = [], commands = [], sent = [], status, tu
 }
 
 function commandForm({ name, about, form }) {
-  const send = (fields) => ask("send", { target: frame.selected.id, command: name, fields });
+  const send = (fields) => ask("send", { target: chosenId(), command: name, fields });
   return makeForm(name, form, send, element("small", about));
 }
 
@@ -27,17 +25,17 @@ function sendingRow({ command, target, turn, arrives = "?", shows = "?" }, now) 
 }
 
 // Each command flies out to its target, and then the light that will show its effect flies back.
-function seatTraces({ me, sent, turn }) {
+function seatLayers({ me, sent, turn }) {
   const flying = sent.filter(({ shows }) => turn < shows);
   const out = flying.filter(({ arrives }) => turn <= arrives), back = flying.filter(({ arrives }) => turn > arrives);
-  const dots = (name, points, color) => picture.trace(name, points, { marker: { size: 5, color, symbol: "diamond" }, showlegend: true });
+  const dots = (name, points, colour) => ({ name, records: points.map((position) => ({ position })), size: 4, colour, symbol: "diamond" });
   const outAt = (s) => picture.box.toward(s.start, s.end, (turn - s.turn) / Math.max(s.arrives - s.turn, 1));
   const backAt = (s) => picture.box.toward(s.end, me.position, (turn - s.arrives) / (s.shows - s.arrives));
   return [
-    picture.lines(flying.map(({ start, end }) => [start, end]), { color: FAINT, width: 1, dash: "dot" }),
-    picture.trace("you", [me.position], { marker: { size: 15, color: ACCENT, symbol: "circle-open" }, showlegend: true }),
+    { pairs: flying.map(({ start, end }) => [start, end]), colour: FAINT, dash: [2, 4] },
+    { name: "you", records: [{ position: me.position }], size: 13, colour: ACCENT, symbol: "ring" },
     dots("your command", out.map(outAt), ACCENT),
-    dots("news of it", back.map(backAt), RETURNING),
+    dots("news of it", back.map(backAt), TEAL),
   ];
 }
 
