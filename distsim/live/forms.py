@@ -3,6 +3,7 @@
 import enum
 import json
 import math
+import re
 import types
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
@@ -55,7 +56,9 @@ def filled_command(cls: type[Command], texts: Texts) -> Command:
 
 
 def _require_ordinary(value: Any) -> None:
-    """A number that no record can hold would end the run for everyone."""
+    """A value that no record or table can hold would end the run for everyone."""
+    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+        raise ValueError("whole characters")
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError("finite")
     if isinstance(value, int) and not -(2**63) <= value < 2**63:

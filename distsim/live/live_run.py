@@ -40,10 +40,10 @@ class LiveRun(Simulation):
         return self._runner.ask(lambda universe: universe.players(id, id))
 
     def sample(self, most: int) -> tuple[Batch, int]:
-        """About so many of the players, as they truly are, and how many there are in all."""
+        """About so many of the players, with their measures, and how many there are in all."""
 
         def drawn(universe: Universe) -> tuple[Batch, int]:
-            count, blocks = universe.totals.count, universe.player_blocks()
+            count, blocks = universe.totals.count, universe.player_blocks(measured=True)
             share = most / max(count, 1)
             return join([b[are_drawn(b.newest("id"), share)] for b in blocks]), count
 
@@ -57,13 +57,16 @@ class LiveRun(Simulation):
         return copied_players(self.plan, records)
 
     def as_table(self, records: Batch) -> pa.Table:
-        return player_table(self.plan, records, player_columns(self.plan), stable=True)
+        plan = self.plan
+        has_measures = records.words.shape[2] > plan.schema.width
+        names = [*player_columns(plan), *(plan.measures.fields if has_measures else ())]
+        return player_table(plan, records, names, stable=True)
 
     def labels(self) -> dict[str, list[str]]:
         """Every value of the columns that have few, so that each keeps its colour in every turn."""
         classes = self.plan.classes
         labels = {CLASS_COLUMN: classes.names} if classes.are_several else {}
-        for name, field in classes.fields.items():
+        for name, field in (classes.fields | self.plan.measures.fields).items():
             if is_a(kind := without_none(field.kind), enum.Enum):
                 labels[name] = [str(plain(member)) for member in kind]
             elif field.kind is bool:

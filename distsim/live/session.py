@@ -85,11 +85,12 @@ class Session:
         self.version += 1
 
     @contextlib.contextmanager
-    def surviving_failure(self) -> Iterator[None]:
+    def surviving_failure(self, *also: type[Exception]) -> Iterator[None]:
         """A failure ends the run and not the session, as the host may restart."""
+        failures = (ModelError, RunError, *also)
         try:
             yield
-        except (ModelError, RunError) as error:
+        except failures as error:
             self._fail(error)
 
     def close(self) -> Result | None:
@@ -129,13 +130,10 @@ class Session:
         self.is_running = running and not self.is_over
 
     def step(self) -> None:
-        (run := self._unfinished_run()).step()
-        self.version += 1
-        for link in self.links:
-            link.is_ready = False
-        since = run.time - _LISTED_FOR
-        self.sendings = [s for s in self.sendings if (s.trip.shows if s.trip else s.turn) >= since]
-        self._finish_if_ended()
+        run = self._unfinished_run()
+        with self.surviving_failure(InputError):
+            run.step()
+            self._after_turn()
 
     def set_pace(self, pace: int | None) -> None:
         if pace == 0:
@@ -167,18 +165,16 @@ class Session:
 
     def restart(self, parameters: Texts, seed: int | None) -> None:
         """Each restart has a folder of its own, beside the first. The seats stay."""
-        model, options = changed_model(self.model, parameters), self._options | {"seed": seed}
-        if options.get("out"):
-            options["out"] = NumberedFolder(options["out"])
+        model = changed_model(self.model, parameters)
+        options: dict[str, Any] = self._options | {"seed": seed}
+        if first := self._options.get("out"):
+            options |= {"out": NumberedFolder(first)}
         if (last := self.close()) and last.path:
             logging.getLogger("distsim").warning(f"The run so far is in {shown(last.path)}.")
-        self.model = model
-        try:
-            run = LiveRun(model, **options)
-        except InputError as error:  # From `setup`, say. It is too late to refuse.
-            return self._fail(error)
-        self.restarts += 1
-        self._begin(run)
+        self.model, self.run.folder = model, None
+        with self.surviving_failure(InputError):  # From `setup`, say. It is too late to refuse.
+            self._begin(LiveRun(model, **options))
+            self.restarts += 1
 
     def _begin(self, run: LiveRun) -> None:
         self.run, self.is_running, self.sendings = run, False, list[Sending]()
@@ -186,6 +182,14 @@ class Session:
         self.result: Result | None = None
         for link in self.links:
             link.selected, link.is_ready = None, False
+        self._finish_if_ended()
+
+    def _after_turn(self) -> None:
+        self.version += 1
+        for link in self.links:
+            link.is_ready = False
+        since = self.run.time - _LISTED_FOR
+        self.sendings = [s for s in self.sendings if (s.trip.shows if s.trip else s.turn) >= since]
         self._finish_if_ended()
 
     def _finish_if_ended(self) -> None:
