@@ -14,7 +14,6 @@ from distsim.engine.barrier.directory import Directory
 from distsim.engine.barrier.halo import Halo
 from distsim.engine.commands.envelopes import Commands, PackedCommands
 from distsim.engine.commands.queue import CommandQueue
-from distsim.engine.state.heap import Heap
 from distsim.engine.state.history import History
 from distsim.engine.state.trails import widening
 from distsim.objects.code import Code
@@ -49,12 +48,13 @@ class Exchange:
 
     def collect(self, around: Neighbourhood) -> tuple[dict[int, Parcel], bool]:
         """The parcels for the neighbours, and whether any command needs to be relayed."""
+        history = self._history
         parcels: dict[int, Parcel] = {
-            chunk: (records, self._packed_objects(records), None)
+            chunk: (records, history.values.pack(records, history, self._code), None)
             for chunk, records in self._halo.shares(around).items()
         }
         self._chunks, self._distant = len(around.after), self._no_commands
-        if self._queue.count and len(leaving := self._queue.take_outgoing(self._history.roster)):
+        if self._queue.count and len(leaving := self._queue.take_outgoing(history.roster)):
             for chunk, offered in self._route(leaving, around).items():
                 parcels[chunk] = (*parcels.get(chunk, _EMPTY)[:2], offered.pack(self._code))
         return parcels, bool(len(self._distant))
@@ -63,7 +63,7 @@ class Exchange:
         shares = [records for records, _, _ in parcels if records is not None]
         records = np.concatenate([self._halo.nothing, *shares])
         if objects := [packed for _, packed, _ in parcels if packed]:
-            self._give_handles(records, objects)
+            self._history.values.unpack(objects, records, self._history, self._code)
         self._halo.take_in(records)
         self._accept([commands for _, _, commands in parcels if commands])
 
@@ -75,19 +75,6 @@ class Exchange:
             return self._directory.to_owners(parcels)
         self._accept(parcels)
         return {}
-
-    def _packed_objects(self, records: NDArray[np.int64]) -> bytes | None:
-        if isinstance(values := self._history.values, Heap):
-            return values.pack(records, self._history.width)
-        rich = self._history.objects_of(records)
-        return None if rich is None else self._code.pack(rich.tolist())
-
-    def _give_handles(self, records: NDArray[np.int64], objects: list[bytes]) -> None:
-        if isinstance(values := self._history.values, Heap):
-            values.unpack(b"".join(objects), records, self._history)
-        else:
-            rich = [row for packed in objects for row in self._code.unpack(packed)]
-            self._history.give_handles(records, rich)
 
     def _accept(self, offers: list[PackedCommands]) -> None:
         if offers:

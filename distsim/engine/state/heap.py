@@ -15,6 +15,7 @@ from distsim.engine.state.values import Values
 from distsim.errors import InputError
 from distsim.native.explain import UNCOMPILED
 from distsim.native.forms import OPTIONAL, Form, from_blob, to_blob
+from distsim.objects.code import Code
 from distsim.objects.frozen import freeze, look
 
 _SLACK = 2**16  # Bytes.
@@ -69,19 +70,20 @@ class Heap(Values):
         known = {handle: self.by_handle[handle] for handle in set(handles)}
         return list(map(known.__getitem__, handles))
 
-    def pack(self, records: NDArray[np.int64], width: int) -> bytes:
-        """The values in some records of this width, for another chunk's heap."""
-        handles = records[:, width - len(self._fields) : width].flatten()
+    def pack(self, records: NDArray[np.int64], history: History, code: Code) -> bytes:
+        handles = records[:, history.width - len(self._fields) : history.width].flatten()
         words = np.zeros(write_out(self.blobs, handles, _NONE), np.int64)
         write_out(self.blobs, handles, words)
         return words.tobytes()
 
-    def unpack(self, packed: bytes, records: NDArray[np.int64], history: History) -> None:
-        """Give records their handles. A value that a player has here already keeps its own."""
+    def unpack(
+        self, parts: list[bytes], records: NDArray[np.int64], history: History, code: Code
+    ) -> None:
+        """A value that a player has here already keeps its own."""
         fields = slice(history.width - len(self._fields), history.width)
         rows = history.roster.rows_of(header.column(records, "id"))
         handles = np.where(rows[:, None] >= 0, history.present[rows, fields], 0).flatten()
-        read_in(self.blobs, np.frombuffer(packed, np.int64).copy(), handles)
+        read_in(self.blobs, np.frombuffer(b"".join(parts), np.int64).copy(), handles)
         records[:, fields] = handles.reshape(len(records), -1)
 
     def has_much_garbage(self) -> bool:

@@ -1,10 +1,15 @@
 """The values of rich fields. Records hold handles, and so share what is unchanged."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from distsim.objects.code import Code
+
+if TYPE_CHECKING:
+    from distsim.engine.state.history import History
 
 _SLACK = 64
 
@@ -31,6 +36,17 @@ class Values:
 
     def objects(self, field: int, handles: NDArray[np.int64]) -> list[Any]:
         return list(map(self.by_handle.__getitem__, handles.tolist()))
+
+    def pack(self, records: NDArray[np.int64], history: "History", code: Code) -> bytes | None:
+        """The values in some records, if they have rich fields, for another chunk to `unpack`."""
+        rich = history.objects_of(records)
+        return None if rich is None else code.pack(rich.tolist())
+
+    def unpack(
+        self, parts: list[bytes], records: NDArray[np.int64], history: "History", code: Code
+    ) -> None:
+        """Give records their handles."""
+        history.give_handles(records, [row for packed in parts for row in code.unpack(packed)])
 
     def has_much_garbage(self) -> bool:
         """Whether enough has been added to pay for a look at every record."""
