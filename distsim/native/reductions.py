@@ -5,6 +5,7 @@
 
 # ruff: noqa: SIM110  Only a user's functions may have generator expressions.
 
+import operator
 from typing import Any
 
 from numba import types
@@ -28,26 +29,22 @@ def with_keys(items: Any, key: Any) -> Any:
     return listed, keys
 
 
-@once
-def least(keyed: Any, default: Any = ...) -> Any:
-    items, keys = keyed
-    if len(items) == 0:
-        return default_or_raise(default)
-    best = 0
-    for at in range(1, len(items)):
-        best = at if keys[at] < keys[best] else best
-    return items[best]
+def _best(is_better: Any) -> Any:
+    def choose(keyed: Any, default: Any = ...) -> Any:
+        items, keys = keyed
+        if len(items) == 0:
+            return default_or_raise(default)
+        best = 0
+        for at in range(1, len(items)):
+            best = at if is_better(keys[at], keys[best]) else best
+        return items[best]
+
+    # Machine code is linked by name, so those of min and max must differ.
+    choose.__name__ = choose.__qualname__ = f"choose_{is_better.__name__}"
+    return once(choose)
 
 
-@once
-def greatest(keyed: Any, default: Any = ...) -> Any:
-    items, keys = keyed
-    if len(items) == 0:
-        return default_or_raise(default)
-    best = 0
-    for at in range(1, len(items)):
-        best = at if keys[at] > keys[best] else best
-    return items[best]
+least, greatest = _best(operator.lt), _best(operator.gt)
 
 
 @once
@@ -105,8 +102,7 @@ def _by_own_value(reduce: Any) -> Any:
         listed = list(unordered(items))
         return reduce((listed, listed), default)
 
-    # Machine code is linked by name, so those of min and max must differ.
-    reduce_items.__qualname__ += f"_{reduce.__name__}"
+    reduce_items.__qualname__ += f"_{reduce.__name__}"  # As in `_best`.
 
     def choose(*args: Any, **named: Any) -> Any:
         return reduce_items if len(args) == 1 and _is_many(args[0]) else None
