@@ -1,4 +1,4 @@
-"""Firms that learn from partners, whom they know only by old light. Rich state, so uncompiled."""
+"""Firms that learn from partners, whom they know only by old light. They keep lists and a dict."""
 
 import distsim as ds
 

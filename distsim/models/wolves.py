@@ -9,22 +9,18 @@ class Grass(ds.Player):
     ripe_at: int = 0
 
 
-class Animal(ds.Player):
+class Sheep(ds.Player):
     energy: float = 0.0
 
 
-class Sheep(Animal):
-    fertility = 0.04
-
-
-class Wolf(Animal):
-    fertility = 0.05
+class Wolf(ds.Player):
+    energy: float = 0.0
 
 
 class Meal(ds.Command):
     energy: float
 
-    def apply(self, me: Animal, sent: ds.Sent) -> None:
+    def apply(self, me: Sheep | Wolf, sent: ds.Sent) -> None:
         me.energy += self.energy
 
 
@@ -35,11 +31,10 @@ class Bite(ds.Command):
     def apply(self, me: Grass | Sheep, sent: ds.Sent) -> None:
         if isinstance(me, Sheep):
             me.alive = False
-        elif me.time >= me.ripe_at:
+            sent.reply(Meal(self.energy))
+        elif me.ripe_at <= me.time:  # Another sheep's bite may have come first.
             me.ripe_at = me.time + self.regrowth
-        else:
-            return  # Another sheep's bite came first.
-        sent.reply(Meal(self.energy))
+            sent.reply(Meal(self.energy))
 
 
 class Wolves(ds.Model):
@@ -84,11 +79,11 @@ class Wolves(ds.Model):
         heading = turn.random.direction() if prey is None else turn.view.offset(prey)
         me.velocity = heading.scaled_to(self.speed)
 
-    @ds.dilated(Animal)
+    @ds.dilated(Sheep | Wolf)
     def live(self, me: Sheep | Wolf, turn: ds.Turn) -> None:
         me.energy -= 1
         me.alive = me.energy >= 0
-        if me.alive and turn.random.random() < me.fertility:
+        if me.alive and turn.random.random() < (0.04 if isinstance(me, Sheep) else 0.05):
             me.energy /= 2
             turn.spawn(energy=me.energy)
 
