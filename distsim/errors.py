@@ -5,10 +5,14 @@ import functools
 import itertools
 import linecache
 import logging
+import os
 import traceback
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import ParamSpec, TypeVar
 
+P = ParamSpec("P")
+T = TypeVar("T")
 _PACKAGE = Path(__file__).parent
 
 
@@ -61,6 +65,22 @@ def blame(culprit: str, occasion: str, error: BaseException) -> ModelError:
         if not _is_engine(Path(frame.filename))
     )
     return ModelError(f"{culprit} failed {occasion}: {type(error).__name__}: {error}", frames)
+
+
+def with_short_tracebacks(function: Callable[P, T]) -> Callable[P, T]:
+    """An InputError leaves the function without the frames below it, if they are all distsim's."""
+
+    @functools.wraps(function)
+    def call(*args: P.args, **named: P.kwargs) -> T:
+        try:
+            return function(*args, **named)
+        except InputError as error:
+            files = [Path(frame.filename) for frame in traceback.extract_tb(error.__traceback__)]
+            if all(map(_is_engine, files)) and not os.environ.get("DISTSIM_DEBUG"):
+                error.__traceback__ = None
+            raise
+
+    return call
 
 
 def _is_engine(file: Path) -> bool:

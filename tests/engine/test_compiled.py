@@ -198,6 +198,7 @@ def test_a_model_that_cannot_compile_gets_a_short_message_with_its_line(line, re
     assert shown.strip() == line
     assert reason in why
     assert "compiled=False" in remedy
+    assert len(caught.traceback) <= 3  # This test, `run`, and what hides the rest.
 
 
 @pytest.mark.slow

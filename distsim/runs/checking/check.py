@@ -12,7 +12,7 @@ from distsim.engine.blueprint import Blueprint
 from distsim.engine.driver.initial_state import id_salt
 from distsim.engine.execution.interpreted import box
 from distsim.engine.plan import Plan
-from distsim.errors import ModelError, RunError, require_whole
+from distsim.errors import ModelError, RunError, require_whole, with_short_tracebacks
 from distsim.inputs.table_options import TableOptions, starting_table
 from distsim.interface.model import Model
 from distsim.interface.player import Command, Sent
@@ -68,6 +68,7 @@ class _Nudge(Command):
                 setattr(me, name, not value if field.kind is bool else value ^ 1)
 
 
+@with_short_tracebacks
 def check(
     model: Model | type[Model],
     turns: int = 30,

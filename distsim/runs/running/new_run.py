@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from distsim.engine.blueprint import Blueprint
 from distsim.engine.driver.initial_state import id_salt
 from distsim.engine.plan import Plan
-from distsim.errors import InputError, require_whole
+from distsim.errors import InputError, require_whole, with_short_tracebacks
 from distsim.inputs.table_options import starting_table
 from distsim.interface.model import Model, parameters_of
 from distsim.paths import resolved
@@ -53,6 +53,7 @@ def run(
     return complete(new_runner(model, turns, options), turns, progress)
 
 
+@with_short_tracebacks
 def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
     """A runner at turn 0. Nothing is written until the input has proved good."""
     model = require_model(model)
