@@ -12,6 +12,7 @@ from partitions.workers import WAITING, Failure, Site, succeeded
 
 Parcels = Mapping[int, Any]  # By the chunk that each is for. A parcel is anything picklable.
 RELAY_ROUNDS = 2
+_MOMENT = 0.002  # Seconds that a result may wait for others to join it.
 
 
 class Chunk(Protocol):
@@ -43,11 +44,12 @@ class Step(NamedTuple):
 
     args: tuple[Any, ...] = ()
     may_relay: bool = False  # If not, workers hear from their neighbours alone.
+    is_silent: bool = False  # If so, nobody can tell whether its result is sent at once.
     layout: Layout | None = None  # To change to at the barrier.
 
 
 class Reply(NamedTuple):
-    results: list[Any]
+    results: list[list[Any]]  # By step, then by chunk.
     compute_seconds: float
     exchange_seconds: float
 
@@ -88,15 +90,21 @@ class Host:
 
     def steps(self, function: Callable[..., Any], steps: list[Step]) -> Iterator[Any]:
         """Each replies before it waits at its barrier, so the driver can tell who is late."""
-        for step in steps:
+        left = collections.deque(steps)
+        while left:
             while self._is_held:
                 yield WAITING
             if self._begun >= self._limit or self._has_failed:
                 return
-            self._begun += 1
-            began, self._has_failed = perf_counter(), True  # Until it proves otherwise.
-            results = self.call_all(function, step.args)
-            computed, self._has_failed = perf_counter(), False
+            began, results = perf_counter(), list[list[Any]]()
+            try:
+                step = self._compute(function, left, results)
+            except Exception:
+                self._has_failed = True
+                if results:
+                    yield Reply(results, perf_counter() - began, 0.0)
+                raise
+            computed = perf_counter()
             if len(self._places) == 1:
                 yield Reply(results, computed - began, 0.0)
                 continue
@@ -117,6 +125,18 @@ class Host:
         """Go on, but drop any step after the `limit`th."""
         self._is_held, self._limit = False, limit
         return Held(self._begun)
+
+    def _compute(
+        self, function: Callable[..., Any], left: collections.deque[Step], results: list[list[Any]]
+    ) -> Step:
+        """Take a step or, with no barrier between them, a moment's worth. Returns the last."""
+        deadline = perf_counter() + _MOMENT if len(self._places) == 1 else -math.inf
+        while True:
+            step, self._begun = left.popleft(), self._begun + 1
+            results.append(self.call_all(function, step.args))
+            may_go_on = left and step.is_silent and self._begun < self._limit
+            if not may_go_on or perf_counter() > deadline:
+                return step
 
     def _survey(self, before: Layout | None, after: Layout) -> None:
         self._before, self._layout = before, after

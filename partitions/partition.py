@@ -1,6 +1,7 @@
 """The driver's side of chunked space: it orders steps ahead, and takes the results as they come."""
 
 import collections
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from time import perf_counter
@@ -29,6 +30,7 @@ class Partition:
         self._is_halting = False
         self._replies: list[collections.deque[Any]] = [collections.deque() for _ in numbers]
         self._inbox = dict(zip(numbers, self._replies, strict=True))
+        self._ready: collections.deque[list[Any]] = collections.deque()  # By step, then by chunk.
         self._seconds, self._since = [0.0, 0.0, 0.0], 0.0
         self._balancer = Balancer() if balance and len(layout) > 1 else None
         self._change: Layout | None = None
@@ -72,22 +74,12 @@ class Partition:
 
     def results(self, is_timed: bool = True) -> list[Any]:
         """The chunks' results of the oldest step ahead. Raises their error, or WorkerLost."""
-        if self.ahead > 2 and self._timed:  # Then no worker is waiting for the driver.
-            self.workers.nap = min(self._seconds[2] / self._timed / 2, _LONGEST_NAP)
-        try:
-            replies: list[Reply] = self._gather(is_timed)
-        finally:
-            self.workers.nap = 0.0
+        if not self._ready:
+            self._await_steps(is_timed)
         self.ahead, self._taken = self.ahead - 1, self._taken + 1
-        if is_timed:
-            self._time(replies)
         if self._is_halting and not self.ahead:
             self._end_halt()
-        return (
-            replies[0].results
-            if len(replies) == 1
-            else [r for reply in replies for r in reply.results]
-        )
+        return self._ready.popleft()
 
     def halt(self) -> int:
         """Cancel the steps that no worker has begun, and return how many are still ahead."""
@@ -109,15 +101,25 @@ class Partition:
         """Move the same number of chunks to new boxes, after a step ordered with none ahead."""
         self._change = layout
 
+    def _await_steps(self, is_timed: bool) -> None:
+        """Take a reply from each worker. They are all for the same steps."""
+        if self.ahead > 2 and self._timed:  # Then no worker is waiting for the driver.
+            self.workers.nap = min(self._seconds[2] / self._timed / 2, _LONGEST_NAP)
+        try:
+            replies: list[Reply] = self._gather(is_timed)
+        finally:
+            self.workers.nap = 0.0
+        if is_timed:
+            self._time(replies)
+        by_step = zip(*[reply.results for reply in replies], strict=True)
+        self._ready += [[*itertools.chain(*by_worker)] for by_worker in by_step]
+
     def _gather(self, is_step: bool) -> list[Any]:
-        if len(self._numbers) == 1 and not self._replies[0]:
-            return succeeded([self.workers.await_reply(self._numbers, is_step)[1]])
-        if not all(self._replies):
-            awaited = {worker for worker, replies in self._inbox.items() if not replies}
-            while awaited:
-                worker, reply = self.workers.await_reply(awaited, is_step)
-                self._inbox[worker].append(reply)
-                awaited.discard(worker)
+        awaited = {worker for worker, replies in self._inbox.items() if not replies}
+        while awaited:
+            worker, reply = self.workers.await_reply(awaited, is_step)
+            self._inbox[worker].append(reply)
+            awaited.discard(worker)
         return succeeded([replies.popleft() for replies in self._replies])
 
     def _urgently(self, method: Callable[..., Held], *args: Any) -> list[int]:
@@ -144,7 +146,7 @@ class Partition:
             seconds[0] += compute / len(replies)
             seconds[1] += exchange / len(replies)
         seconds[2] += now - self._since
-        self._since, self._timed = now, self._timed + 1
+        self._since, self._timed = now, self._timed + len(replies[0].results)
         if self._balancer:
             self._balancer.observe([compute + exchange for _, compute, exchange in replies])
 

@@ -19,6 +19,9 @@ class Blueprint:
         self.bindings = Bindings(self.plan) if compiled else None
         self.reach = reach_of(self.plan.space)
         self.may_send = self.bindings is None or bool(self.bindings.kinds)
+        # Only by printing can compiled code show whether a turn ran before the last one's report.
+        prints = any("print" in code.co_names for code in self.plan.code.bytecodes)
+        self.is_silent = compiled and not prints
 
     def __call__(self, index: int) -> Chunk:
         return Chunk(index, self.plan, self.seed, self.id_salt, self.bindings)

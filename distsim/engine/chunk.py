@@ -54,6 +54,10 @@ class Chunk:
         exchange = Exchange(index, plan.code, history, self.queue)
         self.collect, self.receive, self.relay = exchange.collect, exchange.receive, exchange.relay
 
+    def make_room(self, players: int) -> None:
+        self.history.make_room(players)
+        self._cursor.fit()
+
     def turn(self, orders: bytes | None = None) -> Census:
         """Run one turn. `orders` packs this turn's globals and the commands that people sent."""
         globals, interventions = self.plan.code.unpack(orders) if orders else (None, [])

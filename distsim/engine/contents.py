@@ -17,7 +17,7 @@ PackedPlayers = tuple[NDArray[np.int64], bytes]
 
 def prepare(chunk: Chunk, time: int, expected_players: int) -> None:
     chunk.history.time = time
-    chunk.history.make_room(expected_players)
+    chunk.make_room(expected_players)
 
 
 def load(chunk: Chunk, piece: Piece | PackedPiece) -> None:

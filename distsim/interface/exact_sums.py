@@ -89,10 +89,12 @@ def whole_sum(row: NDArray[np.int64]) -> int:
     return int(a + (b << 32) + (c << 64) + (d << 96)) >> POINT % 32
 
 
-def quotient(row: NDArray[np.int64], divisor: int, is_whole: bool) -> float:
-    """The float that is nearest to the sum over `divisor`."""
-    value = _quick_quotient(row, divisor, is_whole)
-    return plain_quotient(row, divisor, is_whole) if math.isnan(value) else value
+def quotients(rows: NDArray[np.int64], divisor: int, is_whole: bool) -> tuple[float, ...]:
+    """For each of up to three rows, the float that is nearest to its sum over `divisor`."""
+    quick: tuple[float, ...] = _quick_quotients(rows.ravel(), divisor, is_whole)
+    if math.isnan(sum(quick)):
+        return tuple(plain_quotient(row, divisor, is_whole) for row in rows)
+    return quick[: len(rows)]
 
 
 def plain_quotient(row: NDArray[np.int64], divisor: int, is_whole: bool) -> float:
@@ -106,7 +108,7 @@ def plain_quotient(row: NDArray[np.int64], divisor: int, is_whole: bool) -> floa
 
 
 @inline
-def _leading_digits(row: Rows, sign: int) -> tuple[tuple[int, int, int, int], int]:
+def _leading_digits(rows: Rows, first: int, sign: int) -> tuple[tuple[int, int, int, int], int]:
     """Of the sum times `sign`: its first four digits after carrying, and the place of the last.
 
     The last digit is made odd if anything follows it, which keeps it off every tie in rounding.
@@ -114,24 +116,24 @@ def _leading_digits(row: Rows, sign: int) -> tuple[tuple[int, int, int, int], in
     carry = a = b = c = d = rest = place = 0
     leading = (0, 0, 0, 0)
     for i in range(BINS + 1):
-        carry += sign * row[i] if i < BINS else 0
+        carry += sign * rows[first + i] if i < BINS else 0
         a, b, c, d, rest, carry = carry & _DIGIT, a, b, c, rest | d, carry >> 32
         if a:
             leading, place = (a, b, c, d | (rest != 0)), i - 3
     return leading, place
 
 
-@kernel
-def _quick_quotient(row: Rows, divisor: int, is_whole: bool) -> float:
+@inline
+def _quick_quotient(rows: Rows, first: int, divisor: int, is_whole: bool) -> float:
     """`plain_quotient` by long division, or NaN near the ends of the range of floats."""
-    has_infinity = row[GREATEST] >= _INFINITY_KEY or row[LEAST] <= ~_INFINITY_KEY
+    has_infinity = rows[first + GREATEST] >= _INFINITY_KEY or rows[first + LEAST] <= ~_INFINITY_KEY
     if (has_infinity and not is_whole) or divisor >> 31:
         return math.nan
     carry = 0
     for i in range(BINS):
-        carry = (carry + row[i]) >> 32
+        carry = (carry + rows[first + i]) >> 32
     sign = -1 if carry < 0 else 1
-    digits, place = _leading_digits(row, sign)
+    digits, place = _leading_digits(rows, first, sign)
     bits, lost, rest, power = 0, 0, 0, 32 * place - POINT
     for digit in digits:
         part, rest, spare = (rest << 32 | digit) // divisor, (rest << 32 | digit) % divisor, 0
@@ -142,3 +144,11 @@ def _quick_quotient(row: Rows, divisor: int, is_whole: bool) -> float:
     if bits and not -1000 < power < 900:
         return math.nan
     return math.ldexp(float(sign * (bits | (lost | rest != 0))), power)
+
+
+@kernel
+def _quick_quotients(rows: Rows, divisor: int, is_whole: bool) -> tuple[float, float, float]:
+    x = y = z = 0.0
+    for first in range(len(rows) - ROW, -1, -ROW):
+        x, y, z = _quick_quotient(rows, first, divisor, is_whole), x, y
+    return x, y, z

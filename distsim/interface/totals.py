@@ -1,7 +1,8 @@
 """Totals over all players. Sums are exact until one last rounding, so order cannot matter."""
 
 import math
-from collections.abc import Callable, Mapping
+import types
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,11 +15,12 @@ from distsim.interface.exact_sums import (
     LEAST,
     extreme,
     merge_tallies,
-    quotient,
+    quotients,
     whole_sum,
 )
 from distsim.vec import Vec, of_floats
 
+_NANS = (math.nan,) * 3
 SOME_PLAYERS = (
     "For a mean over only some players, let the measure give 0 for the others, and divide its sum "
     "by that of a measure that is True for them"
@@ -47,6 +49,15 @@ class TallyLayout:
         self.classes, self.columns = classes, columns
         self.count_rows = count_rows  # If there are several classes: for each, one that adds ones.
         self._parts: dict[tuple[str, int], Part] = {}
+        self._masks: dict[Any, int] = {}
+
+    def mask(self, classes: Any) -> int:
+        """As `PlayerClasses.mask`, which is slow for a call in every report."""
+        if not isinstance(classes, type | types.UnionType):
+            return self.classes.mask(classes)
+        return self._masks.get(classes) or self._masks.setdefault(
+            classes, self.classes.mask(classes)
+        )
 
     def part(self, name: str, mask: int) -> Part:
         """Raises ValueError if none of the classes in the mask has the name."""
@@ -96,7 +107,7 @@ class Totals:
 
     def of(self, classes: Any) -> "Totals":
         """The totals of a class and its subclasses, or of a union of classes."""
-        mask = self._mask & self._layout.classes.mask(classes)
+        mask = self._mask & self._layout.mask(classes)
         count = self._count(mask)
         part = Totals(self.time, count, self.globals, self._layout, self._tally, self._gather)
         part._mask = mask
@@ -105,22 +116,23 @@ class Totals:
     def sum(self, name: str) -> Any:
         """The sum over all players."""
         kind, _, rows = self._rows(name)
-        return whole_sum(rows[0]) if kind in (int, bool) else _each(quotient, rows, 1, kind)
+        if kind is int or kind is bool:
+            return whole_sum(rows[0])
+        return _value(kind, quotients(rows, 1, False))
 
     def mean(self, name: str) -> Any:
         """The mean over all players."""
         kind, mask, rows = self._rows(name)
-        return _each(quotient, rows, count, kind) if (count := self._count(mask)) else _nan(kind)
+        count = self._count(mask)
+        return _value(kind, quotients(rows, count, kind in (int, bool)) if count else _NANS)
 
     def min(self, name: str) -> Any:
         """The least value of any player."""
-        kind, mask, rows = self._rows(name)
-        return _each(extreme, rows, LEAST, kind) if self._count(mask) else _nan(kind)
+        return self._extreme(name, LEAST)
 
     def max(self, name: str) -> Any:
         """The greatest value of any player."""
-        kind, mask, rows = self._rows(name)
-        return _each(extreme, rows, GREATEST, kind) if self._count(mask) else _nan(kind)
+        return self._extreme(name, GREATEST)
 
     def values(self, name: str) -> NDArray[Any]:
         """Each player's value, or its `id`, in order of id. For `report` and `stop` only."""
@@ -131,6 +143,11 @@ class Totals:
         mask = self._mask if name == "id" else self._layout.part(name, self._mask).mask
         return self._gather(self.time, name, mask)
 
+    def _extreme(self, name: str, which: int) -> Any:
+        kind, mask, rows = self._rows(name)
+        extremes = [extreme(row, which, kind in (int, bool)) for row in rows]
+        return _value(kind, extremes if self._count(mask) else _NANS)
+
     def _count(self, mask: int) -> int:
         if mask == self._mask:
             return self.count
@@ -139,15 +156,12 @@ class Totals:
 
     def _rows(self, name: str) -> tuple[type, int, NDArray[np.int64]]:
         """The kind of a name, the mask of the classes that have it, and their merged rows."""
-        kind, mask, rows = self._layout.part(name, self._mask)
-        return kind, mask, merge_tallies([*map(self._tally.__getitem__, rows)])
+        kind, mask, (first, *others) = self._layout.part(name, self._mask)
+        rows = self._tally[first]
+        for other in others:
+            rows = merge_tallies([rows, self._tally[other]])
+        return kind, mask, rows
 
 
-def _each(read: Callable[..., float], rows: NDArray[np.int64], by: int, kind: type) -> Any:
-    if kind is not Vec:
-        return read(rows[0], by, kind is not float)
-    return of_floats((read(rows[0], by, False), read(rows[1], by, False), read(rows[2], by, False)))
-
-
-def _nan(kind: type) -> Any:
-    return Vec(math.nan, math.nan, math.nan) if kind is Vec else math.nan
+def _value(kind: type, scalars: Sequence[float]) -> Any:
+    return of_floats(scalars) if kind is Vec else scalars[0]

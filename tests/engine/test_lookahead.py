@@ -4,12 +4,14 @@ import logging
 import math
 import os
 import signal
+import sys
 import time
 from pathlib import Path
 
 import pytest
 
 import distsim as ds
+from partitions import host
 from partitions.transport import driver_side
 from tests.support.faults import assert_same_run
 from tests.support.processes import descendants
@@ -114,6 +116,65 @@ def test_stop_ends_the_run_before_any_worker_begins_the_next_turn():
     result = ds.run(model, 50, seed=1, workers=2)
     assert result.turns == 7
     assert_same_run(result, ds.run(model, 7, seed=1))
+
+
+class Quick(ds.Model):
+    compiled = True
+    fails_at: int = -1
+    interrupts_at: int = -1
+
+    def setup(self, world):
+        world.add(position=[(1, 1, 1), (2, 2, 2)])
+
+    @ds.regular
+    def wander(self, me, turn):
+        me.velocity = turn.random.direction() * (0.5 / (turn.time - self.fails_at))
+
+    def report(self, totals):
+        if totals.time == self.interrupts_at:
+            os.kill(os.getpid(), signal.SIGINT)
+        return {"x": totals.sum("position").x}
+
+
+@pytest.fixture
+def long_moments(monkeypatch):
+    monkeypatch.setattr(host, "_MOMENT", math.inf)
+
+
+def test_turns_whose_results_are_sent_together_equal_single_steps(long_moments):
+    with ds.Simulation(Quick(), seed=1) as simulation:
+        for _ in range(150):
+            simulation.step()
+        assert_same_run(ds.run(Quick(), 150, seed=1), simulation.result())
+
+
+def test_an_error_keeps_the_reports_of_the_turns_before_it(long_moments, tmp_path):
+    with pytest.raises(ds.ModelError, match="wander failed for player 0 at turn 10"):
+        ds.run(Quick(fails_at=10), 50, seed=1, out=tmp_path, snapshot_every=0)
+    assert ds.load(tmp_path).metrics["turn"].to_pylist() == list(range(11))
+
+
+def test_ctrl_c_takes_in_the_turns_that_have_run_already(long_moments, tmp_path):
+    model = Quick(interrupts_at=10)
+    with pytest.raises(KeyboardInterrupt):
+        ds.run(model, 150, seed=1, out=tmp_path, snapshot_every=0)
+    assert ds.load(tmp_path).turns == 64
+    assert_same_run(ds.resume(tmp_path), ds.run(Quick(), 150, seed=1))
+
+
+def test_compiled_code_that_prints_keeps_in_step_with_the_reports(long_moments, capsys):
+    class Talking(Quick):
+        @ds.regular
+        def talk(self, me, turn):
+            if me.id == 0:
+                print(turn.time)
+
+        def report(self, totals):
+            sys.stdout.write("report\n")
+            return {}
+
+    ds.run(Talking(), 2, seed=1)
+    assert capsys.readouterr().out.split() == ["report", "0", "report", "1", "report"]
 
 
 class Slowing(ds.Model):

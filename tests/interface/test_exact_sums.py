@@ -8,7 +8,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import distsim as ds
-from distsim.interface.exact_sums import BINS, POINT, ROW, plain_quotient, quotient
+from distsim.interface.exact_sums import BINS, POINT, ROW, plain_quotient, quotients
 
 TIE = [0, 0, 0, 0, 0, 2**10, 2**31]  # Half-way between two floats.
 
@@ -26,8 +26,9 @@ TIE = [0, 0, 0, 0, 0, 2**10, 2**31]  # Half-way between two floats.
 def test_the_quick_quotient_is_the_plain_one(digits, first, divisor):
     row = np.zeros(ROW, np.int64)
     row[first : first + len(digits)] = digits
-    for signed in (row, -row):
-        assert quotient(signed, divisor, True).hex() == plain_quotient(signed, divisor, True).hex()
+    rows = np.array([row, -row])
+    plain = [plain_quotient(signed, divisor, True).hex() for signed in rows]
+    assert [value.hex() for value in quotients(rows, divisor, True)] == plain
 
 
 class Grain(ds.Player):

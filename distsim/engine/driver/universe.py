@@ -43,6 +43,7 @@ class Universe:
     ) -> None:
         self.plan = plan = blueprint.plan
         self.time, self._may_send = state.time, blueprint.may_send
+        self._is_silent = blueprint.is_silent
         self._globals = GlobalsAhead(plan, state)
         # `stop` must see each turn's totals, and `values` its players, before the next may begin.
         goes_turn_by_turn = plan.defines("stop") or plan.may_ask_for_values()
@@ -140,7 +141,7 @@ class Universe:
 
     def _steps(self, turns: range, interventions: Interventions) -> list[Step]:
         may_send = self._may_send or bool(interventions)  # Those may be answered at any time.
-        steps, plain = [], Step((), may_send)
+        steps, plain = [], Step((), may_send, self._is_silent)
         for turn in turns:
             if not self.plan.globals.fields and turn not in interventions:
                 steps.append(plain)
@@ -151,16 +152,17 @@ class Universe:
                 if turn == self.time:
                     raise
                 break  # An earlier turn may yet fail first.
-            steps.append(Step((self.plan.code.pack(orders),), may_send))
+            steps.append(plain._replace(args=(self.plan.code.pack(orders),)))
         return steps
 
     def _merge(self, censuses: list[Census]) -> Totals:
-        count, tally, warnings = censuses[0]
-        if len(censuses) > 1:
-            counts, tallies, each = zip(*censuses, strict=True)
-            count, tally, warnings = sum(counts), merge_tallies(tallies), sum(each, ())
-        for warning in warnings:
-            warn_once(warning)
+        count, tallies = 0, []
+        for living, tally, warnings in censuses:
+            count += living
+            tallies.append(tally)
+            for warning in warnings:
+                warn_once(warning)
+        tally = merge_tallies(tallies)
         self._globals.note(self.time, count, tally)
         if self.plan.globals.fields:
             values = self._globals.frozen(self.time - 1)

@@ -26,10 +26,8 @@ class Compiled(Interpreted):
         self._entry, self._parameters = bindings.compile(), bindings.parameter_values
 
     def act(self) -> None:
-        self._loop(ACT, self._replay_player)
-        while self.cursor.is_out_of_room():
-            self.cursor.redo_player()
-            self._loop(ACT, self._replay_player)
+        while self._loop(ACT, self._replay_player):
+            self.cursor.redo_player()  # It ran out of room.
 
     def apply(self) -> None:
         while True:

@@ -18,6 +18,7 @@ def loops(loop, model, cursor, tally):
         while steps.next_player(cursor):
             me = recast(cursor.me, ME)
 {mechanisms}
+        return cursor.is_out_of_room()
     elif loop == 1:
         while steps.next_command(cursor):
             me, kind = recast(cursor.me, ME), cursor.command.kind

@@ -68,8 +68,8 @@ class Cursor(Struct):
         floats = [word for word, is_float in plan.schema.scalars(plan.own_numbers) if is_float]
         self.float_words, self.float_count = np.array(floats, np.int64), len(floats)
         self.received = np.empty(0, np.int64)
-        self._capacity, self._defragmented = 0, -math.inf
-        self.fit()
+        self._capacity = 0
+        self._disorder = math.inf  # The turns that the mean player has acted in since `defragment`.
 
     def fit(self) -> None:
         """Make working space for as many rows as the history has."""
@@ -80,9 +80,12 @@ class Cursor(Struct):
 
     def defragment(self) -> None:
         """Now and then, store the rows in Z-order again, so that views miss the cache less."""
-        history, count = self.history, self.history.roster.count
-        if count >= _UNCACHED and history.time - self._defragmented >= _DEFRAGMENT_TURNS:
-            self._defragmented = history.time
+        history = self.history
+        if (count := history.roster.count) < _UNCACHED:
+            return
+        self._disorder += self.z_order.count / max(history.roster.owned_count, 1)
+        if self._disorder >= _DEFRAGMENT_TURNS:
+            self._disorder = 0.0
             sort_players(self.z_order, history, True)
             self.queue.renumber(history.reorder(self.z_order.rows[:count]))
 
