@@ -11,7 +11,7 @@ from distsim.native.blobs import is_collection
 from distsim.native.flow import Flow, operation_of
 from distsim.native.holders import can_hold, contents
 from distsim.native.optionals import without_none
-from distsim.native.tables import TableType
+from distsim.native.tables import DictType, TableType
 from distsim.native.wording import advice, cannot_hold, describe
 
 _ONE_TYPE = "make a new one, and fill an empty one in the function that makes it"
@@ -22,6 +22,8 @@ def check_stores(flow: Flow) -> None:
     _require_one_type(flow)
     for line, holder, field, given in _stores(flow):
         if given is not None and not can_hold(holder if field else contents(holder), given):
+            if isinstance(holder, DictType) and not field:  # Name the key or the value, not both.
+                given = given[1] if can_hold(holder.keys, given[0]) else given[0]
             raise errors.TypingError(cannot_hold(holder, given, field), line.loc)
 
 

@@ -103,6 +103,7 @@ class Price(NamedTuple):
         ("return ds.Vec(1, 2, 3) + n", "no + for Vec, int"),
         ("return Price(n)", "'amount' is declared as float and cannot hold an int"),
         ("return Price(max(0, n / 2))", "write 0.0 for 0"),
+        ("d = {n: 0.5}; d[n] = max(0.5, d.get(n, 0))", "float] cannot hold an int"),
         ("return Price(1.0).cost", "knows no 'cost' of Price"),
         ("first, *rest = [1, n]", "use indices and slices"),
         ("return (1, 2.0)[n]", "only a constant index"),
