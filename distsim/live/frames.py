@@ -52,6 +52,8 @@ def _status(session: Session) -> str:
 def _for_host(session: Session) -> Frame:
     run, model = session.run, session.model
     guests = [link for link in session.links if not link.is_host]
+    metrics = run.metrics(_METRIC_POINTS)
+    (last,) = metrics.slice(len(metrics) - 1).to_pylist()
     return {
         "seed": str(run.seed),
         "pace": session.pace,
@@ -59,7 +61,8 @@ def _for_host(session: Session) -> Frame:
         "error": session.error and str(session.error),
         "folder": run.folder and shown(run.folder),
         "form": form(model._fields, parameters_of(model)),
-        "metrics": encode_metrics(run.metrics(_METRIC_POINTS)),
+        "metrics": encode_metrics(metrics),
+        "lastMetrics": _as_rows(last)[1:],
         "links": [
             {
                 "id": str(link.seat),

@@ -30,6 +30,7 @@ class LiveRun(Simulation):
         self._result: Result | None = None
 
     def metrics(self, most: int) -> pa.Table:
+        """About so many rows, with the first and the last."""
         return self._started.metrics.table(every=self.time // most + 1)
 
     def globals(self) -> dict[str, Any]:

@@ -83,9 +83,9 @@ class Tribute(ds.Command):
 class Empire(ds.Model):
     """Capitals settle stars, and rule them by orders that arrive years late. A turn is a year.
 
-    Take the seat of player 0, the capital of Avalon, and press Run. Click a star of yours to give
-    it orders: launch ships early, build, and call for tribute in time. Most tribute by the last
-    year wins. Far colonies lose loyalty, and are gone for good at 0.
+    Take the seat of player 0, the capital of Avalon, and press Run. Click it, or a colony of yours,
+    to give orders: launch ships early, then build, then call for tribute. Most tribute by the last
+    year wins. Far colonies lose loyalty, and break away at 0.
     """
 
     player = Star | Capital | Ship
@@ -175,9 +175,10 @@ class Empire(ds.Model):
         is_mine = isinstance(target, Star) and target.capital == me.id
         return [Launch, Build, SendTribute] if is_mine else []
 
-    def report(self, totals: ds.Totals) -> dict[str, float]:
-        scores = totals.of(Capital).values("score")
-        return {realm.name: score for realm, score in zip(Realm, scores, strict=False)}
+    def report(self, totals: ds.Totals) -> dict[str, float | str]:
+        capitals = totals.of(Capital).values("score")
+        scores = {realm.name: score for realm, score in zip(Realm, capitals, strict=False)}
+        return {"leader": max(scores, key=scores.__getitem__, default="nobody"), **scores}
 
     def stop(self, totals: ds.Totals) -> bool:
         return totals.time >= self.years

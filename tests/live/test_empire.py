@@ -12,6 +12,7 @@ def test_rivals_settle_score_and_lose_their_far_colonies_first():
     result = ds.run(Empire(), 1000, seed=1, compiled=False)
     players = {player["id"]: player for player in result.players.to_pylist()}
     scores = result.metrics.drop_columns("turn").to_pylist()[-1]
+    assert scores.pop("leader") == max(scores, key=scores.get)
     assert result.turns == 250 and scores.pop("Avalon") == 0 and min(scores.values()) > 1000
 
     def distances(realms):

@@ -57,18 +57,19 @@ function caption({ players, count, seat, selected, commands, turn, status }) {
   if (!seat && !selected) return `${count.toLocaleString("en")} players, where they truly are. Click one.`;
   if (!seat) return selected.state ? `${selected.class} ${selected.id}, as it truly is:` : `There is no living player ${selected.id}.`;
   const none = commands.length || status === "ended" ? "" : " You have no command for it.";
-  if (selected.id === seat.id) return `That is you. You see ${count - 1} others, as they were when their light left. Click one.`;
+  if (selected.id === seat.id) return `You see ${count - 1} others, by old light. Click one.`;
   if (!selected.state) return `You do not see a player ${selected.id}.${none}`;
   return `${selected.class} ${selected.id}, as it was ${turn - selected.time} turns ago.${none}`;
 }
 
 function notes({ players, count, seat, host, status, turn, isDead }) {
-  const drawn = players?.ids.length, kept = host?.folder ? ` It is in ${host.folder}.` : "";
+  const drawn = players?.ids.length, kept = host?.folder ? ` Its folder is ${host.folder}.` : "";
   return [
     drawn < count && `Thinned: ${seat ? "the nearest " : ""}${drawn.toLocaleString("en")} of ` +
       `${count.toLocaleString("en")} players are drawn.${seat ? "" : " The metrics cover them all."}`,
     isDead && `Player ${seat.id} is not alive, so there is nothing to see from this seat.`,
     status === "ended" && `The run has ended, at turn ${turn}.${kept}`,
+    status === "ended" && host?.lastMetrics.map(([name, text]) => `${name}: ${text}`).join(" · "),
     status === "failed" && `The run has failed.${kept} ${host ? "You" : "The host"} can restart it.`,
   ].filter(Boolean);
 }

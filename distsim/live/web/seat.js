@@ -2,7 +2,8 @@
 "use strict";
 
 function showSeat({ seat, me, globals = [], commands = [], sent = [], status, turn }) {
-  $("own").hidden = !seat;
+  $("sitting").hidden = !seat;
+  $("own").hidden = !me;
   $("own-title").textContent = seat ? `You are ${me?.class ?? "player"} ${seat.id}` : "";
   fill("own-state", [...(me?.state ?? []), ...globals], valueList);
   fill("commands", commands, () => commands.map(commandForm));
