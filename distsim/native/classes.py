@@ -19,6 +19,7 @@ from numba.extending import overload, register_model, typeof_impl
 
 from distsim.native.functions import define
 from distsim.native.shapes import WORD, BundleModel, BundleType, StructType, bundle
+from distsim.native.vectors import VEC
 
 NO_NUMBER = -1
 # The mask and the number of a class or a union, or None if it is not made of players.
@@ -95,6 +96,28 @@ def _number_or_own(classes: Any, player: Any) -> Any:
     if classes == types.ellipsis:
         return lambda classes, player: player._class
     return lambda classes, player: classes.number
+
+
+def spawn_velocity(first: Any, number: int, velocity: Any) -> Any:
+    """Compiled code only: checks that the first argument of `spawn` is the class with this number.
+
+    Released models may have the velocity there instead.
+    """
+
+
+@overload(spawn_velocity, strict=False, jit_options={"forceinline": True})
+def _spawn_velocity(first: Any, number: Any, velocity: Any) -> Any:
+    def after_a_class(first: Any, number: Any, velocity: Any) -> Any:
+        if first is not None and first.number != number:
+            raise TypeError("no such class")
+        return velocity
+
+    def given_first(first: Any, number: Any, velocity: Any) -> Any:
+        if velocity.length() != 0:
+            raise TypeError("spawn takes its fields by name")
+        return first
+
+    return given_first if first == VEC else after_a_class
 
 
 def by_class(

@@ -133,3 +133,22 @@ def test_a_sweep_file_whose_lists_are_now_converted_goes_on(stored):
     assert result.metrics["total"].to_pylist() == [8.5, 8.5, 11, 11]
     assert {part: part.stat().st_ino for part in parts} == parts
     assert len(list(folder.glob("out/parts/*"))) == 4
+
+
+class Heavy(ds.Player):
+    mass: float = 1.0
+
+
+def test_a_compiled_model_may_still_give_spawn_its_velocity_by_position():
+    class Splitting(ds.Model):
+        player, compiled = Heavy, True
+
+        def setup(self, world):
+            world.add(position=(5, 5, 5))
+
+        @ds.regular
+        def split(self, me, turn):
+            turn.spawn(ds.Vec(0.5, 0, 0), mass=2.0)
+
+    child = ds.run(Splitting(), 1).players.to_pylist()[1]
+    assert (child["velocity"], child["mass"]) == ([0.5, 0, 0], 2.0)

@@ -8,7 +8,7 @@ from distsim.engine.execution.cursor import Cursor
 from distsim.engine.plan import Plan
 from distsim.interface.world import VELOCITY
 from distsim.native import words_of
-from distsim.native.classes import by_class, number_or_own
+from distsim.native.classes import by_class, number_or_own, spawn_velocity
 from distsim.native.shapes import StructType, inlined_members, recast, set_members
 
 
@@ -56,13 +56,15 @@ def _spawn_of(plan: Plan, number: int, types: FieldTypes, me: StructType) -> Any
     spawn = types.with_fields(
         "spawn(_turn, _class, {})",
         inherited,
-        f"if _class is not None and _class.number != {number}: raise TypeError('no such class')",
+        f"_velocity = _spawn_velocity(_class, {number}, velocity)",
         "_cursor = _recast(_turn, _CURSOR)",
         "_child = _recast(_cursor.add_child(), _ME)",
         *blank * plan.classes.are_several,
-        *(types.store("_child", field, field.name) for field in inherited),
+        *(types.store("_child", field, field.name) for field in inherited[1:]),
+        "_child.velocity = _velocity",
         "return _child.id",
         _recast=recast,
+        _spawn_velocity=spawn_velocity,
         _words=words_of,
         _CURSOR=Cursor.shape,
         _ME=me,
