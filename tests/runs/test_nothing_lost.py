@@ -144,3 +144,17 @@ def test_a_long_tmpdir_is_no_obstacle(backend, cli, tmp_path):
     (folder := tmp_path / ("long" * 30)).mkdir()
     cli("run", "twins", "--backend", backend, env=os.environ | {"TMPDIR": str(folder)})
     assert ds.load(tmp_path / "runs" / "twins-1").turns == 50
+
+
+def test_a_failed_run_blocks_its_folder_only_if_it_has_results(tmp_path):
+    class Failing(ds.Model):
+        turn_of_failure: int = 0
+
+        def report(self, totals):
+            return {"inverse": 1 / (totals.time - self.turn_of_failure)}
+
+    for turn in (0, 2):
+        with pytest.raises(ds.ModelError):
+            ds.run(Failing(turn_of_failure=turn), 5, out=tmp_path)
+    with pytest.raises(ds.InputError, match="already holds results"):
+        ds.run(Failing(turn_of_failure=9), 5, out=tmp_path)

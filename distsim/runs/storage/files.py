@@ -23,9 +23,22 @@ from distsim.version import __version__
 FORMAT = 2
 MANIFEST = "manifest.json"
 _LOCK = ".lock"
-_ENTRIES = (  # All that distsim puts in a folder. The manifest comes last, to be removed last.
-    *("metrics.parquet", "players.parquet", "snapshots", "checkpoints", "interventions.parquet"),
-    *("restart", "runs.parquet", "snapshots.parquet", "parts", "show.html", MANIFEST),
+_RESULTS = (
+    "metrics.parquet",
+    "players.parquet",
+    "snapshots",
+    "checkpoints",
+    "interventions.parquet",
+)
+# All that distsim puts in a folder. The manifest comes last, to be removed last.
+_ENTRIES = (
+    *_RESULTS,
+    "restart",
+    "runs.parquet",
+    "snapshots.parquet",
+    "parts",
+    "show.html",
+    MANIFEST,
 )
 
 
@@ -178,8 +191,9 @@ def require_free(folder: Path, overwrite: bool) -> None:
         raise InputError(
             f"{folder} is not empty and holds no distsim results; choose another folder"
         )
-    read_manifest(folder)
-    if not overwrite:
+    has_failed = read_manifest(folder).get("status") == "failed"
+    has_results = not has_failed or any((folder / entry).exists() for entry in _RESULTS)
+    if has_results and not overwrite:
         raise InputError(
             f"{folder} already holds results. Choose another folder, resume it, or replace them "
             "with --overwrite (overwrite=True)"
