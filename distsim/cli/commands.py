@@ -67,7 +67,7 @@ def run(
     instance = _model(model, settings)
     options["out"] = out or NumberedFolder(Path("runs", type(instance).__name__.lower()))
     result = ds.run(instance, turns, seed=seed, compiled=compiled, progress=True, **options)
-    print(summaries.of_run(result))
+    print(summaries.of_run(result, was_stopped=result.turns < turns))
 
 
 @app.command()

@@ -20,7 +20,7 @@ def _aligned(rows: dict[str, str]) -> str:
     return "\n".join(f"  {name:<10}{text}" for name, text in rows.items() if text)
 
 
-def of_run(result: ds.Result) -> str:
+def of_run(result: ds.Result, was_stopped: bool = False) -> str:
     last = result.metrics.slice(len(result.metrics) - 1).drop_columns("turn").to_pylist()
     rows = {"seed": str(result.seed), "digest": str(result.digest)}
     rows["metrics"] = "  ".join(f"{n}={_short(v)}" for row in last for n, v in row.items())
@@ -34,7 +34,8 @@ def of_run(result: ds.Result) -> str:
         rows["speed"] = f"{1 / total:,.1f} turns a second ({shares})"
     rows["results"] = shown(result.path) if result.path else ""
     players = "unfinished" if (count := count_players(result)) is None else f"{count:,} players"
-    return f"{result.model}: {result.turns:,} turns, {players}\n{_aligned(rows)}"
+    early = " (ended by the model's stop)" if was_stopped else ""
+    return f"{result.model}: {result.turns:,} turns{early}, {players}\n{_aligned(rows)}"
 
 
 def of_sweep(result: ds.SweepResult, seconds: float) -> str:

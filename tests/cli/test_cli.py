@@ -55,7 +55,7 @@ def test_an_error_is_one_message_and_an_exit_status(
     assert not (tmp_path / "runs").exists()
 
 
-def test_models_lists_the_four_with_their_parameters(cli):
+def test_models_lists_the_bundled_ones_with_their_parameters(cli):
     listing = cli("models").stdout
     assert all(
         word in listing for word in ("flocking", "twins", "colonies", "alliances", "noise=0.5")
@@ -68,3 +68,8 @@ def test_importing_distsim_leaves_ray_and_matplotlib_alone_and_partitions_stands
     assert python(
         "-c", loaded.format("partitions.ray_actors, partitions.transport.worker_side")
     ).stdout.split() == ["ray"]
+
+
+def test_the_summary_says_when_the_model_ended_the_run(cli):
+    summary = cli("run", "empire", "--set", "years=3", "--no-compiled").stdout
+    assert "3 turns (ended by the model's stop)" in summary
