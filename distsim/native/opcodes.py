@@ -7,6 +7,7 @@ from numba.core import byteflow, interpreter, ir
 
 from distsim.native.dialect import dialect_of
 from distsim.native.printing import formatted
+from distsim.native.reductions import unpacked
 
 
 class TraceRunner(byteflow.TraceRunner):
@@ -35,6 +36,13 @@ class TraceRunner(byteflow.TraceRunner):
         """Numba's own takes a comprehension's iterator for its set."""
         value, names = state.pop(), {"addvar": state.make_temp(), "res": state.make_temp()}
         state.append(inst, value=value, target=state.peek(inst.arg), **names)
+
+    def op_UNPACK_EX(self, state: Any, inst: Any) -> None:
+        after, before = divmod(inst.arg, 256)
+        targets = [state.make_temp() for _ in range(before + 1 + after)]
+        state.append(inst, items=state.pop(), targets=targets, before=before, after=after)
+        for target in reversed(targets):
+            state.push(target)
 
     def op_LOAD_SUPER_ATTR(self, state: Any, inst: Any) -> None:
         instance, cls, function, result = state.pop(), state.pop(), state.pop(), state.make_temp()
@@ -65,6 +73,19 @@ class Interpreter(interpreter.Interpreter):
         call = ir.Expr.call(self.get(function), [*map(self.get, args)], (), self.loc)
         name = self.code_names[inst.arg >> 2]
         self.store(ir.Expr.getattr(self._temporary(call), name, self.loc), res)
+
+    def op_UNPACK_EX(self, inst: Any, items: str, targets: Any, before: int, after: int) -> None:
+        callee = self._temporary(ir.Global("unpacked", unpacked, self.loc))
+        counts = [self._temporary(ir.Const(count, self.loc)) for count in (before, after)]
+        parts = self._temporary(ir.Expr.call(callee, [self.get(items), *counts], (), self.loc))
+        ends, rest = (self._item(parts, index) for index in range(2))
+        values = [self._item(ends, index) for index in range(before + after)]
+        for target, value in zip(targets, [*values[:before], rest, *values[before:]], strict=True):
+            self.store(value, target)
+
+    def _item(self, items: Any, index: int) -> Any:
+        at = self._temporary(ir.Const(index, self.loc))
+        return self._temporary(ir.Expr.static_getitem(items, index, at, self.loc))
 
     def op_COPY(self, inst: Any) -> None:
         """Without a statement here, Numba gives the value of `:=` to the name alone."""

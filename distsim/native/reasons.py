@@ -77,7 +77,6 @@ _REASONS = [  # The first that matches is used.
     (r"print\(\) function implementation", "a compiled print takes no keywords; use an f-string"),
     (r"IMPORT_NAME", "an import inside a function does not compile; move it to the file's top"),
     (r"STORE_GLOBAL", "compiled code cannot change a module's variable; use a field"),
-    (r"UNPACK_EX", "a starred target does not compile; use indices and slices"),
     (
         r"(missing a required|got an unexpected keyword|too many positional) arguments?(:? '\w+')?",
         r"the call has the wrong arguments: \g<0>",

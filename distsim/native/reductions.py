@@ -79,6 +79,16 @@ def first(items: Any, default: Any = ...) -> Any:
 
 
 @once
+def unpacked(items: Any, before: int, after: int) -> Any:
+    """For a starred target: the items on either side of it, and its own."""
+    listed = [item for item in items]  # noqa: C416  A named tuple has no `list`.
+    end = len(listed) - after
+    if end < before:
+        raise ValueError("not enough values to unpack")
+    return listed[:before] + listed[end:], listed[before:end]
+
+
+@once
 def paired(keys: Any, value: Any = None) -> Any:
     """For `dict.fromkeys`."""
     return [(key, value) for key in keys]

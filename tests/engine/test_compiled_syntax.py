@@ -66,6 +66,11 @@ class Zoo(Base):
             me.friend += max((other.id for other in turn.view if other.id < me.id), default=0)
         me.score += PAYOFFS[Mood.CALM if me.id % 2 else self.mood] * self.span.high
         me.score += self.span[me.id % 2] + max([end for end in self.span])
+        first, *rest, last = [other.id for other in turn.view] + [me.id, 7]
+        rest.append(first)
+        *ground, height = me.position
+        (head, *others), (low, *_) = turn.view, self.span
+        me.score += sum(rest) / last + ground[1] * height + head.score / len(others) + low
         if me.id == 3:
             print(f"{me.id:03d} has {me.score:.3f} or {me.score}", me.position, turn.time)
 """
@@ -105,7 +110,7 @@ class Price(NamedTuple):
         ("return Price(max(0, n / 2))", "write 0.0 for 0"),
         ("d = {n: 0.5}; d[n] = max(0.5, d.get(n, 0))", "float] cannot hold an int"),
         ("return Price(1.0).cost", "knows no 'cost' of Price"),
-        ("first, *rest = [1, n]", "use indices and slices"),
+        ("first, *rest = {1, n}", "must go through sorted(the_set)"),
         ("return (1, 2.0)[n]", "only a constant index"),
         ("return list(map(lambda x: x + n, [1]))", "pass those variables as arguments"),
         ("return missing", "name 'missing' is not defined"),
