@@ -58,3 +58,10 @@ def test_only_a_living_player_can_look_or_send():
             simulation.send(5, 0, Digit(1))
     with pytest.raises(ds.RunError, match="closed"):
         simulation.step()
+
+
+def test_a_replay_of_a_folder_warns_if_it_has_no_seed(tmp_path, python):
+    ds.run(ds.Model(), 1, out=tmp_path / "out")
+    script = "import distsim as ds; ds.run(ds.Model(), 1, replay='out', seed=%s)"
+    assert "fresh seed" in python("-c", script % None).stderr
+    assert "fresh seed" not in python("-c", script % 1).stderr

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 from distsim.engine.blueprint import Blueprint
 from distsim.engine.driver.initial_state import id_salt
 from distsim.engine.plan import Plan
-from distsim.errors import InputError, require_whole, with_short_tracebacks
+from distsim.errors import InputError, require_whole, warn_once, with_short_tracebacks
 from distsim.inputs.table_options import starting_table
 from distsim.interface.model import Model, parameters_of
 from distsim.paths import resolved
@@ -70,6 +70,8 @@ def new_runner(model: Any, turns: int | None, options: Options) -> Runner:
     replay = options.get("replay") or ()
     if isinstance(replay, str | os.PathLike):
         replay = read_interventions(resolved(replay), blueprint.plan)
+        if options.get("seed") is None:
+            warn_once("this replay has a fresh seed; to repeat the run, give its seed= as well")
     interventions = list(map(checked_intervention, replay))
     with contextlib.ExitStack() as until_started:
         resources = until_started.enter_context(contextlib.closing(Resources(blueprint, options)))
