@@ -10,7 +10,7 @@ from typer import Argument, Option
 import distsim as ds
 from distsim.cli import flags, summaries
 from distsim.cli.flags import Address, CheckpointEvery, Compiled, Overwrite, SnapshotFields
-from distsim.inputs.model_spec import bundled_models, find_model, parse_settings
+from distsim.inputs.model_spec import bundled_models, find_model, model_from_texts, split_settings
 from distsim.runs.storage.files import NumberedFolder
 
 app = typer.Typer(
@@ -46,8 +46,7 @@ def _options(
 
 
 def _model(name: str, settings: list[str] | None) -> ds.Model:
-    model = find_model(name)
-    return model(**parse_settings(model, settings or ()))
+    return model_from_texts(find_model(name), split_settings(settings or ()))
 
 
 @app.command()
@@ -87,7 +86,8 @@ def play(
     from distsim.live.play import play  # No other command should wait for a web server to load.
 
     options |= {"seed": seed, "compiled": compiled, "out": out}
-    if (result := play(_model(model, settings), turns, port, not no_browser, **options)) is None:
+    texts = split_settings(settings or ())
+    if (result := play(model, texts, turns, port, not no_browser, **options)) is None:
         raise typer.Exit(1)
     print(summaries.of_run(result))
 

@@ -5,9 +5,8 @@ import importlib
 import os
 import sys
 import types
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
 
 from distsim.errors import InputError, blame, suggest
 from distsim.interface.model import Model
@@ -92,13 +91,18 @@ def _make_importable(folder: Path) -> None:
         sys.path.insert(0, path)
 
 
-def parse_settings(model: type[Model], settings: Iterable[str]) -> dict[str, Any]:
-    """Parameters from `NAME=VALUE` texts. Names and values are checked when the model is made."""
-    parameters = {}
+def split_settings(settings: Iterable[str]) -> dict[str, str]:
+    """The text for each name, from `NAME=VALUE` texts. Raises InputError."""
+    texts = {}
     for setting in settings:
         name, equals, text = setting.partition("=")
         if not equals:
             raise InputError(f"--set takes NAME=VALUE, not {setting!r}")
-        field = model._fields.get(name.strip())
-        parameters[name.strip()] = from_text(field and field.kind, text)
-    return parameters
+        texts[name.strip()] = text
+    return texts
+
+
+def model_from_texts(model: type[Model], texts: Mapping[str, str]) -> Model:
+    """With these parameters, each read by its annotation. Raises InputError."""
+    kinds = {name: field.kind for name, field in model._fields.items()}
+    return model(**{name: from_text(kinds.get(name), text) for name, text in texts.items()})

@@ -133,7 +133,7 @@ class Model(_KeywordFields):
     def seat_commands(self, me: Any, target: Any) -> Sequence[type[Command]] | None:
         """In `distsim play`: the classes of command that the seat of `me` may send to `target`.
 
-        `target` is as `me` sees it, or None if unseen. The default, None, allows every class.
+        `target` is as `me` sees it, and may be `me`. The default, None, allows every class.
         """
         return None
 

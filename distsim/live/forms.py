@@ -9,14 +9,25 @@ from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
 from distsim.errors import InputError
-from distsim.interface.annotations import describe, is_a, options_of
+from distsim.interface.annotations import (
+    describe,
+    entry_kinds,
+    is_a,
+    item_kinds,
+    member_kinds,
+    options_of,
+    without_none,
+)
 from distsim.interface.fields import REQUIRED, Field
 from distsim.interface.model import Model, parameters_of
 from distsim.interface.parameters import conform, from_text
 from distsim.interface.player import Command
 from distsim.runs.storage.tables import plain
+from distsim.spacetime.space import BOUNDARIES
+from distsim.vec import Vec
 
 Texts = Mapping[str, str]
+_AS_OFFERED = {"size": tuple[int, ...], "boundary": Literal[BOUNDARIES]}
 
 
 def form(fields: Mapping[str, Field], values: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -32,22 +43,18 @@ def form(fields: Mapping[str, Field], values: Mapping[str, Any]) -> list[dict[st
     ]
 
 
-def changed_model(model: Model, texts: Texts) -> Model:
-    """A parameter that is not named keeps its value, which may have no text. Raises InputError."""
-    kinds = {name: field.kind for name, field in model._fields.items()}
-    changes = {name: from_text(kinds.get(name), text) for name, text in texts.items()}
-    return type(model)(**parameters_of(model) | changes)
+def parameter_form(model: Model) -> list[dict[str, Any]]:
+    fields = {n: f._replace(kind=_AS_OFFERED.get(n, f.kind)) for n, f in model._fields.items()}
+    return form(fields, parameters_of(model))
 
 
 def filled_command(cls: type[Command], texts: Texts) -> Command:
     """Raises InputError."""
     values: dict[str, Any] = dict(texts)  # The command itself refuses a name that it lacks.
     for name in texts.keys() & cls._fields.keys():
-        kind = cls._fields[name].kind
         try:
-            values[name] = conform(kind, from_text(kind, texts[name]))
-            _require_ordinary(values[name])
-        except ValueError as expected:
+            values[name] = _value(cls._fields[name].kind, texts[name])
+        except (ValueError, OverflowError) as expected:
             raise InputError(f"{name} must be {expected}, not {texts[name]!r}") from None
     try:
         return cls(**values)
@@ -55,20 +62,38 @@ def filled_command(cls: type[Command], texts: Texts) -> Command:
         raise InputError(str(error)) from None
 
 
-def _require_ordinary(value: Any) -> None:
-    """A value that no record or table can hold would end the run for everyone."""
-    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
-        raise ValueError("whole characters")
+def _value(kind: Any, text: str) -> Any:
+    if not text.strip() and types.NoneType in options_of(kind):
+        return None
+    if without_none(kind) is Vec and text.count(",") == 1:
+        text = text.strip("[]() ") + ", 0"
+    return _exact(kind, conform(kind, from_text(kind, text)))
+
+
+def _exact(kind: Any, value: Any) -> Any:
+    """With a float wherever one is declared. Raises ValueError for what no record can hold.
+
+    Either fault would end a compiled run for everyone when the command arrived.
+    """
+    kind = without_none(kind)
+    value = float(value) if kind is float and value is not None else value
     if isinstance(value, float) and not math.isfinite(value):
         raise ValueError("finite")
     if isinstance(value, int) and not -(2**63) <= value < 2**63:
         raise ValueError("within 64 bits")
-    if hasattr(value, "__dataclass_fields__"):
-        value = [getattr(value, name) for name in value.__dataclass_fields__]
-    if isinstance(value, Mapping):
-        value = [*value, *value.values()]
-    for item in value if isinstance(value, list | tuple | set | frozenset) else ():
-        _require_ordinary(item)
+    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+        raise ValueError("whole characters")
+    if isinstance(value, Vec):
+        return Vec(*(_exact(float, part) for part in value))
+    cls: Any = type(value)
+    if members := member_kinds(cls):
+        return cls(**{n: _exact(k, getattr(value, n)) for n, k in members.items()})
+    if cls is dict:
+        keys, items = entry_kinds(kind)
+        return {_exact(keys, key): _exact(items, item) for key, item in value.items()}
+    if cls in (list, tuple, set, frozenset):
+        return cls(map(_exact, item_kinds(kind, len(value)), value))
+    return value
 
 
 def _as_text(value: Any) -> str:

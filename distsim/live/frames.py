@@ -11,7 +11,7 @@ from distsim.display.show import MOST_AT_ONCE
 from distsim.engine.state.records import Batch
 from distsim.interface.model import parameters_of
 from distsim.interface.player import values_of
-from distsim.live.forms import form
+from distsim.live.forms import form, parameter_form
 from distsim.live.links import Link
 from distsim.live.live_run import LiveRun
 from distsim.live.session import Sending, Session
@@ -50,7 +50,7 @@ def _status(session: Session) -> str:
 
 
 def _for_host(session: Session) -> Frame:
-    run, model = session.run, session.model
+    run = session.run
     guests = [link for link in session.links if not link.is_host]
     metrics = run.metrics(_METRIC_POINTS)
     (last,) = metrics.slice(len(metrics) - 1).to_pylist()
@@ -60,7 +60,7 @@ def _for_host(session: Session) -> Frame:
         "waits": session.waits_for_seats,
         "error": session.error and str(session.error),
         "folder": run.folder and shown(run.folder),
-        "form": form(model._fields, parameters_of(model)),
+        "form": parameter_form(session.model),
         "metrics": encode_metrics(metrics),
         "lastMetrics": _as_rows(last)[1:],
         "links": [

@@ -77,7 +77,10 @@ class LiveRun(Simulation):
     def commands_for(self, me: Any, target: Any) -> dict[str, type[Command]]:
         """By name, what a seat may send to a player that it sees, or to None. Raises ModelError."""
         plan = self.plan
-        offered = plan.hook("seat_commands", self.time, me, target)
+        if target is not None:
+            offered = plan.hook("seat_commands", self.time, me, target)
+        else:
+            offered = [] if plan.defines("seat_commands") else None
         if offered is None:
             offered = filter(_is_command, plan.code.classes.values())
         elif not isinstance(offered, list | tuple) or not all(map(_is_command, offered)):

@@ -55,7 +55,7 @@ def _checked(name: str, kind: Any, value: Any) -> Any:
     if kind in (int, int | None):  # As text, since an id does not fit JavaScript's numbers.
         if isinstance(value, str) and re.fullmatch("[0-9]{1,19}", value) and int(value) < 2**63:
             return int(value)
-        raise InputError(f"{name} must be a whole number, 0 or more, not {value!r}")
+        raise InputError(f"{name} must be a whole number, 0 or more and below 2**63, not {value!r}")
     if kind is Texts:
         if isinstance(value, dict) and all(isinstance(text, str) for text in value.values()):
             return value

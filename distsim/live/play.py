@@ -7,12 +7,14 @@ import sys
 import threading
 import webbrowser
 from collections.abc import Iterator
+from functools import partial
 from importlib import resources
 from typing import Any
 
 from distsim.display.html_page import html_page
 from distsim.errors import require_whole
-from distsim.interface.model import Model
+from distsim.inputs.model_spec import find_model
+from distsim.live.forms import Texts
 from distsim.live.loop import Loop
 from distsim.live.server import ADDRESS, Server, listen
 from distsim.live.session import Session
@@ -23,13 +25,15 @@ _PARTS = ("live.css", "forms.js", "host.js", "seat.js", "live.js")
 
 
 def play(
-    model: Model, turns: int | None, port: int, browser: bool, **options: Any
+    name: str, texts: Texts, turns: int | None, port: int, browser: bool, **options: Any
 ) -> Result | None:
     """Serve a model until a signal comes. Returns the last run, or None if that one failed."""
     turns = None if turns is None else require_whole("turns", turns, 0)
-    page = html_page(_WEB / "live.html", [_WEB / p for p in _PARTS], type(model).__name__, None)
     with listen(require_whole("port", port, 0, 65_535)) as listener:
-        session = Session(model, turns, options)
+        session = Session(partial(find_model, name), texts, turns, options)
+        page = html_page(
+            _WEB / "live.html", [_WEB / p for p in _PARTS], session.run.plan.name, None
+        )
         loop = Loop(session)
         try:
             with _ending_gently(loop), Server(session, loop.submit, page).serving(listener):
@@ -59,6 +63,8 @@ def _ending_gently(loop: Loop) -> Iterator[None]:
         if loop.is_ending and number != signal.SIGHUP:  # A closing terminal may send that twice.
             raise KeyboardInterrupt
         loop.end()
+        with contextlib.suppress(OSError):  # Not `print`, which this may have interrupted.
+            os.write(2, b"Ending after this turn. Ctrl-C again stops at once.\n")
 
     with contextlib.ExitStack() as stack:
         is_under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN

@@ -50,21 +50,26 @@ class Server:
 
     @contextlib.contextmanager
     def serving(self, listener: socket.socket) -> Iterator[None]:
-        app = web.Application()
-        app.add_routes([web.get("/{token}", self._serve_page), web.get("/{token}/ws", self._talk)])
-        app.on_shutdown.append(self._say_goodbye)
-        loop = asyncio.new_event_loop()
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
-        loop.run_until_complete(runner.setup())
-        loop.run_until_complete(web.SockSite(runner, listener).start())
-        (thread := threading.Thread(target=loop.run_forever, daemon=True)).start()
+        ended = Future[None]()
+        thread = threading.Thread(
+            target=asyncio.run, args=[self._serve(listener, ended)], daemon=True
+        )
+        thread.start()
         try:
             yield
         finally:
-            asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
-            loop.call_soon_threadsafe(loop.stop)
+            ended.set_result(None)
             thread.join()
-            loop.close()
+
+    async def _serve(self, listener: socket.socket, ended: Future[None]) -> None:
+        app = web.Application()
+        app.add_routes([web.get("/{token}", self._serve_page), web.get("/{token}/ws", self._talk)])
+        app.on_shutdown.append(self._say_goodbye)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+        await runner.setup()
+        await web.SockSite(runner, listener).start()
+        await asyncio.wrap_future(ended)
+        await runner.cleanup()
 
     def _link(self, request: web.Request, is_socket: bool) -> Link:
         host, origin = request.headers.get("Host", ""), request.headers.get("Origin")

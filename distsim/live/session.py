@@ -2,15 +2,16 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from distsim.errors import InputError, ModelError, RunError
+from distsim.inputs.model_spec import model_from_texts
 from distsim.interface.model import Model
 from distsim.interface.player import Command
-from distsim.live.forms import Texts, changed_model, filled_command
+from distsim.live.forms import Texts, filled_command
 from distsim.live.links import Link, Tab
 from distsim.live.live_run import LiveRun
 from distsim.live.round_trip import RoundTrip, round_trip
@@ -40,14 +41,21 @@ class Session:
     An action raises InputError to refuse, and then changes nothing.
     """
 
-    def __init__(self, model: Model, turns: int | None, options: dict[str, Any]) -> None:
-        self.model, self.last_turn, self._options = model, turns, options
+    def __init__(
+        self,
+        load: Callable[[], type[Model]],
+        texts: Texts,
+        turns: int | None,
+        options: dict[str, Any],
+    ) -> None:
+        self._load, self._texts, self._last_turn, self._options = load, texts, turns, options
+        self.model = model_from_texts(load(), texts)
         self.host = Link(is_host=True)
         self.links, self.tabs = [self.host], list[Tab]()
         self.version, self.restarts = 0, 0  # Every change raises the version.
         self.pace: int | None = _FIRST_PACE  # None for as fast as it goes.
         self.waits_for_seats = False
-        self._begin(LiveRun(model, **options))
+        self._begin(LiveRun(self.model, **options))
 
     def link_of(self, token: str) -> Link | None:
         return next((link for link in list(self.links) if link.has_token(token)), None)
@@ -87,7 +95,7 @@ class Session:
     @contextlib.contextmanager
     def surviving_failure(self, *also: type[Exception]) -> Iterator[None]:
         """A failure ends the run and not the session, as the host may restart."""
-        failures = (ModelError, RunError, *also)
+        failures: tuple[type[Exception], ...] = (ModelError, RunError, *also)
         try:
             yield
         except failures as error:
@@ -164,14 +172,16 @@ class Session:
                 self.leave(tab)
 
     def restart(self, parameters: Texts, seed: int | None) -> None:
-        """Each restart has a folder of its own, beside the first. The seats stay."""
-        model = changed_model(self.model, parameters)
+        """With the model loaded anew, and in a folder beside the first. The seats stay."""
+        cls = self._load()
+        texts = {**{n: text for n, text in self._texts.items() if n in cls._fields}, **parameters}
+        model = model_from_texts(cls, texts)
         options: dict[str, Any] = self._options | {"seed": seed}
         if first := self._options.get("out"):
             options |= {"out": NumberedFolder(first)}
         if (last := self.close()) and last.path:
             logging.getLogger("distsim").warning(f"The run so far is in {shown(last.path)}.")
-        self.model, self.run.folder = model, None
+        self.model, self._texts, self.run.folder = model, texts, None
         with self.surviving_failure(InputError):  # From `setup`, say. It is too late to refuse.
             self._begin(LiveRun(model, **options))
             self.restarts += 1
@@ -193,7 +203,7 @@ class Session:
         self._finish_if_ended()
 
     def _finish_if_ended(self) -> None:
-        if self.run.stopped or self.run.time == self.last_turn:
+        if self.run.stopped or self.run.time == self._last_turn:
             self.result, self.is_running = self.run.finish(), False
 
     def _fail(self, error: Exception) -> None:

@@ -55,7 +55,7 @@ class SendTribute(ds.Command):
 
 
 class Launch(ds.Command):
-    """Save up for one ship, to the star with this id, or to the nearest that looks empty."""
+    """Save up for a ship to this star, or else the nearest empty one. Replaces a waiting launch."""
 
     to: int | None = None
 
@@ -171,7 +171,7 @@ class Empire(ds.Model):
         else:
             turn.send(id, Build())
 
-    def seat_commands(self, me: ds.Player, target: ds.Player | None) -> list[type[ds.Command]]:
+    def seat_commands(self, me: ds.Player, target: ds.Player) -> list[type[ds.Command]]:
         is_mine = isinstance(target, Star) and target.capital == me.id
         return [Launch, Build, SendTribute] if is_mine else []
 

@@ -15,7 +15,7 @@ import pytest
 from numpy.typing import NDArray
 
 import distsim as ds
-from distsim.inputs.model_spec import parse_settings
+from distsim.inputs.model_spec import model_from_texts, split_settings
 from distsim.inputs.sweep_spec import make_sweep
 from distsim.interface.parameters import conform, from_file
 from distsim.objects.frozen import checksum, freeze
@@ -47,7 +47,7 @@ def model_with(kind):
 
 def after_set(kind, text):
     model = model_with(kind)
-    return model(**parse_settings(model, [f"p={text}"])).p
+    return model_from_texts(model, split_settings([f"p={text}"])).p
 
 
 @pytest.mark.parametrize(

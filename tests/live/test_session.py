@@ -2,11 +2,14 @@
 
 import json
 import math
+from typing import NamedTuple
 
 import pytest
 
 import distsim as ds
+from distsim.inputs.model_spec import find_model
 from distsim.live import frames
+from distsim.live.forms import filled_command
 from distsim.live.links import Tab
 from distsim.live.messages import act
 from distsim.live.session import MOST_COMMANDS, MOST_SEATS, MOST_TABS, Session
@@ -44,7 +47,9 @@ def hosted():
     sessions = []
 
     def hosted(model, turns=None, **options):
-        sessions.append(session := Session(model, turns, {"seed": 1} | options))
+        texts = {n: str(v) for n, v in vars(model).items() if v != model._fields[n].default}
+        session = Session(lambda: type(model), texts, turns, {"seed": 1} | options)
+        sessions.append(session)
         return Page(session, session.host)
 
     yield hosted
@@ -277,3 +282,54 @@ def test_a_large_model_is_thinned_to_a_steady_sample_or_a_seats_nearest(hosted, 
     frame = host.invite(7).frame
     assert frame["count"] == host.frame["count"] == 200
     assert set(frame["players"]["ids"]) == {"7", *(str(other.id) for other in nearest)}
+
+
+def test_a_model_that_limits_commands_is_asked_only_about_those_in_sight(hosted):
+    class Strict(Post):
+        def seat_commands(self, me, target):
+            return [Write] if target.id != me.id else []
+
+    seat = hosted(Strict(sight=8.0)).invite(0)
+    seat.write(1, note="")
+    for target in (0, 2, 99):
+        with pytest.raises(ds.InputError, match="cannot send"):
+            seat.write(target, note="")
+
+
+def test_a_form_gives_floats_wherever_they_are_declared():
+    class Offer(NamedTuple):
+        price: float
+        count: int
+
+    class Deal(ds.Command):
+        prices: dict[int, float]
+        offers: list[Offer]
+        way: ds.Vec
+        limit: float | None
+
+    deal = filled_command(
+        Deal, {"prices": "{1: 2}", "offers": "[[1, 2]]", "way": "1,2", "limit": ""}
+    )
+    assert repr(deal) == repr(Deal({1: 2.0}, [Offer(1.0, 2)], ds.Vec(1, 2, 0), None))
+
+
+def test_a_restart_takes_up_an_edit_to_the_models_file(write, tmp_path):
+    source = """
+        import distsim as ds
+        class Edited(ds.Model):
+            scale: int = 1
+            def report(self, totals):
+                return {"value": self.scale * %s}
+    """
+    file = write("edited.py", source % 1)
+    session = Session(lambda: find_model(str(file)), {"scale": "3"}, 0, {"out": tmp_path / "out"})
+    host = Page(session, session.host)
+    write("edited.py", source % "(")
+    with pytest.raises(ds.InputError, match="SyntaxError"):
+        host.do("restart", parameters={}, seed=None)
+    write("edited.py", source % 100)
+    host.do("restart", parameters={}, seed=None)
+    assert host.frame["host"]["lastMetrics"] == [["value", "300"]]
+    assert ds.resume(session.close().path, 1).metrics["value"].to_pylist() == [300, 300]
+    with pytest.raises(ds.InputError, match="has changed"):
+        ds.resume(tmp_path / "out", 1)

@@ -18,7 +18,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import distsim as ds
-from distsim.inputs.model_spec import parse_settings
+from distsim.inputs.model_spec import model_from_texts, split_settings
 from distsim.inputs.players import read_players
 from distsim.inputs.sweep_spec import read_sweep
 from distsim.objects.frozen import checksum, freeze
@@ -172,8 +172,8 @@ Drawn = None  # The model of the present example, for a sweep file to name.
 def test_a_parameter_is_exact_from_text_and_from_a_sweep_file(tmp_path_factory, drawn):
     kind, value = drawn
     model = globals()["Drawn"] = type("Drawn", (ds.Model,), {"__annotations__": {"p": kind}})
-    settings = parse_settings(model, [f"p={as_word(value)}"])
-    assert exactly(model(**settings).p) == exactly(value)
+    settings = split_settings([f"p={as_word(value)}"])
+    assert exactly(model_from_texts(model, settings).p) == exactly(value)
     # TOML has no null, so a list that holds one is written as a text.
     written = as_toml(as_word(value) if "None" in as_typed(value) else value)
     file = tmp_path_factory.getbasetemp() / "drawn.toml"

@@ -4,19 +4,19 @@
 const MARGIN = 40, EYE_DISTANCE = 2.2;  // In pixels, and in diagonals of the box.
 
 class Camera {
-  constructor(box) {
-    Object.assign(this, { box, zoom: 1, shift: [0, 0] });
+  constructor(box, zoom) {
+    Object.assign(this, { box, zoom, shift: [0, 0], centre: box.size.map((edge) => edge / 2) });
     [this.yaw, this.pitch] = box.isFlat ? [0, Math.PI / 2] : [-0.5, 0.38];
     this.corners = [0, 1, 2, 3, 4, 5, 6, 7].map((bits) => box.size.map((edge, axis) => (bits >> axis & 1) * edge));
     this.home = this.turner();
   }
 
-  // A function from a point to [right, down, nearness], in cubes from the middle of the box.
+  // A function from a point to [right, down, nearness], in cubes from the `centre` of the picture.
   turner() {
-    const { size, isFlat } = this.box, eye = EYE_DISTANCE * Math.hypot(...size);
+    const { size, isFlat } = this.box, { centre } = this, eye = EYE_DISTANCE * Math.hypot(...size);
     const [sinYaw, cosYaw, sinPitch, cosPitch] = [this.yaw, this.pitch].flatMap((angle) => [Math.sin(angle), Math.cos(angle)]);
     return (point) => {
-      const x = point[0] - size[0] / 2, y = point[1] - size[1] / 2, z = point[2] - size[2] / 2;
+      const x = point[0] - centre[0], y = point[1] - centre[1], z = point[2] - centre[2];
       const back = x * sinYaw + y * cosYaw, nearness = isFlat ? 1 : eye / (eye + back * cosPitch - z * sinPitch);
       return [(x * cosYaw - y * sinYaw) * nearness, -(back * sinPitch + z * cosPitch) * nearness, nearness];
     };
@@ -27,8 +27,8 @@ class Camera {
     const corners = this.corners.map(this.home), turn = this.turner();
     const [across, down] = [0, 1].map((i) => corners.map((corner) => corner[i])).map((all) => [Math.min(...all), Math.max(...all)]);
     const scale = this.zoom * Math.min((width - 2 * MARGIN) / (across[1] - across[0]), (height - 2 * MARGIN) / (down[1] - down[0]));
-    const left = width / 2 + this.shift[0] - (scale * (across[0] + across[1])) / 2;
-    const top = height / 2 + this.shift[1] - (scale * (down[0] + down[1])) / 2;
+    const left = width / 2 + this.shift[0] - (scale / this.zoom) * (across[0] + across[1]) / 2;
+    const top = height / 2 + this.shift[1] - (scale / this.zoom) * (down[0] + down[1]) / 2;
     return (point) => {
       const [x, y, nearness] = turn(point);
       return [left + scale * x, top + scale * y, nearness];

@@ -8,19 +8,21 @@ const CATEGORIES = [
   "#3fa66b", "#f2f4fa", "#ff7a45", "#4f9dff", "#ffd43b", "#c77dff",
   "#2fd0c8", "#f783ac", "#b8e04a", "#a9805b", "#e03131", "#8e9cc0",
 ];
+const BOOLS = new Map([["True", CATEGORIES[0]], ["False", "#a9805b"]]);
+const categoryColour = (field, code) => (field.labels.every((label) => BOOLS.has(label)) ? BOOLS.get(field.labels[code]) : CATEGORIES[code]);
 
 function colourOf(field, row) {
   if (!field) return TEAL;
   const value = field.values[row], share = (value - field.low) / (field.high - field.low || 1);
   if (Number.isNaN(value)) return LACKING;
-  return field.isCategory ? CATEGORIES[value] : SCALE[Math.round(Math.max(0, Math.min(share, 1)) * (SCALE.length - 1))];
+  return field.isCategory ? categoryColour(field, value) : SCALE[Math.round(Math.max(0, Math.min(share, 1)) * (SCALE.length - 1))];
 }
 
 // Entries of a key, each [sign, colour, text]. A scale's sign is null.
 function colourKey(field) {
   if (!field) return [];
-  const lacking = field.values.includes(NaN) ? [["●", LACKING, `no ${field.name}`]] : [];
+  const lacking = field.values.includes(NaN) ? [["●", LACKING, "none"]] : [];
   const range = field.labels ? "" : `, ${rounded(field.low)} to ${rounded(field.high)}`;
   if (!field.isCategory) return [[null, `linear-gradient(90deg, ${SCALE})`, field.name + range], ...lacking];
-  return [...field.labels.map((label, i) => ["●", CATEGORIES[i], label.slice(0, 24)]), ...lacking];
+  return [...field.labels.map((label, i) => ["●", categoryColour(field, i), label.slice(0, 24)]), ...lacking];
 }

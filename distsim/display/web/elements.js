@@ -3,6 +3,7 @@
 
 const $ = (id) => document.getElementById(id);
 const rounded = (number) => String(Number.isInteger(number) ? number : Number(number.toPrecision(4)));
+const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
 function element(tag, text = "", properties = {}) {
   return Object.assign(document.createElement(tag), { textContent: text }, properties);
@@ -22,6 +23,7 @@ function fill(id, content, build) {
 }
 
 function describeSettings(parameters) {
-  const brief = (value) => String(value ?? "None").slice(0, 40);
+  const isSimple = (value) => typeof value !== "object" || (Array.isArray(value) && value.every(Number.isFinite));
+  const brief = (value) => (value === null ? "None" : isSimple(value) ? String(value) : JSON.stringify(value)).slice(0, 40);
   return Object.entries(parameters).map(([name, value]) => `${name}=${brief(value)}`);
 }

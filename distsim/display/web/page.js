@@ -31,7 +31,7 @@ function caption(living, view) {
   }
   if (state.observer >= 0) return `Player ${data.ids[state.observer]} is not alive at this turn.`;
   const hint = recording.hasEveryTurn ? " Click one to see the universe as it does." : "";
-  return `${living.length} players, where they truly are.${hint}`;
+  return `The true places of ${counted(living.length, "player")}.${hint}`;
 }
 
 function viewLayers(living, view) {

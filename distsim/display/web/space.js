@@ -15,8 +15,8 @@ class Picture {
     this.watchPointer(onClick);
   }
 
-  fit(box) {
-    Object.assign(this, { box, camera: new Camera(box) });
+  fit(box, zoom = 1) {
+    Object.assign(this, { box, zoom, camera: new Camera(box, zoom) });
     this.draw([]);
   }
 
@@ -76,7 +76,7 @@ class Picture {
     const record = this.pointedAt(), field = this.colour;
     $("tip").hidden = !record;
     if (!record) return;
-    const age = record.age !== undefined && `light ${record.age} turns old`;
+    const age = record.age !== undefined && `light ${counted(record.age, "turn")} old`;
     $("tip").textContent = [`player ${record.id}`, field && `${field.name}: ${field.text(record.row)}`, age].filter(Boolean).join("\n");
     $("tip").style.translate = `${this.pointer.x + 14}px ${this.pointer.y + 14}px`;
   }
@@ -109,7 +109,7 @@ class Picture {
       this.paint();
     };
     canvas.ondblclick = () => {
-      this.camera = new Camera(this.box);
+      this.camera = Object.assign(new Camera(this.box, this.zoom), { centre: this.camera.centre });
       this.paint();
     };
   }

@@ -5,12 +5,12 @@ const valueList = (rows) => rows.map(([name, text]) => holding("div", element("d
 
 function input({ name, text, hint, choices }) {
   const control = choices ? holding("select", ...choices.map((choice) => element("option", choice))) : element("input");
-  Object.assign(control, { title: hint, value: text, ariaLabel: name });
+  Object.assign(control, { title: hint, placeholder: hint, value: text, ariaLabel: name });
   if (choices && control.selectedIndex < 0) control.selectedIndex = 0;
   return control;
 }
 
-// `submit` gets the texts that differ from the starting ones, by name: a value may have no true text.
+// `submit` gets the texts that are blank or changed, by name: a value may have no true text.
 function makeForm(verb, fields, submit, ...more) {
   const inputs = fields.map(input);
   const labels = fields.map(({ name }, i) => holding("label", `${name} `, inputs[i]));
@@ -18,7 +18,7 @@ function makeForm(verb, fields, submit, ...more) {
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     const texts = fields.map(({ name, text }, i) => [name, inputs[i].value, text]);
-    submit(Object.fromEntries(texts.filter(([, now, before]) => now !== before)));
+    submit(Object.fromEntries(texts.filter(([, now, before]) => now !== before || !now)));
   });
   return form;
 }

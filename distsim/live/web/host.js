@@ -16,7 +16,8 @@ function showHost(frame) {
   $("seats").hidden = !host.links.length && !host.waits;
   fill("links", host.links, (links) => links.map(describeLink));
   fill("restart-form", [host.form, host.seed], () => [restartForm(host)]);
-  $("metrics").hidden = Boolean(seat) && !isOver;  // They would spoil the game.
+  $("metrics").hidden = $("uncharted").hidden = Boolean(seat) && !isOver;  // They would spoil the game.
+  fill("uncharted", host.lastMetrics.filter(([name]) => !host.metrics.curves.some((curve) => curve.name === name)), valueList);
   metricsTimer ??= setTimeout(showMetrics, status === "running" ? METRICS_MS : 0);
 }
 

@@ -5,7 +5,9 @@ function showSeat({ seat, me, globals = [], commands = [], sent = [], status, tu
   $("sitting").hidden = !seat;
   $("own").hidden = !me;
   $("own-title").textContent = seat ? `You are ${me?.class ?? "player"} ${seat.id}` : "";
-  fill("own-state", [...(me?.state ?? []), ...globals], valueList);
+  fill("own-state", me?.state ?? [], valueList);
+  $("world").hidden = !globals.length;
+  fill("globals", globals, valueList);
   fill("commands", commands, () => commands.map(commandForm));
   $("sending").hidden = !sent.length;
   $("sent").tBodies[0].replaceChildren(...sent.toReversed().map((sending) => sendingRow(sending, turn)));
