@@ -15,20 +15,19 @@ from numba.extending import intrinsic
 
 from distsim.native.cache import cached
 from distsim.native.linking import inlining_unoptimised
+from distsim.native.pipeline import engine_jit
 from distsim.native.structs import numba_type
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _loaders: dict[Callable[..., Any], Callable[[], Any]] = {}
+_entries: dict[Callable[..., Any], Any] = {}  # The dispatchers of those compiled in this process.
 _on_demand: list[Callable[[], Any]] = []
 
 
 def _register(name: Callable[..., Any], body: Callable[..., Any], forceinline: bool) -> None:
     """Unlike Numba's `overload`, this compiles a function once, whatever its callers' options."""
-    jit = njit(
-        forceinline=forceinline, fastmath=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
-    dispatcher = functools.cache(lambda: jit(body))
+    dispatcher = functools.cache(lambda: _entries.get(body) or engine_jit(body, forceinline))
 
     class Typing(AbstractTemplate):
         key = name
@@ -70,7 +69,9 @@ def kernel(function: F) -> F:
 
     def build() -> Any:
         parameters = inspect.signature(function).parameters.values()
-        return compile_entry(function, tuple(numba_type(p.annotation) for p in parameters))
+        signature = tuple(numba_type(p.annotation) for p in parameters)
+        _entries[function] = engine_jit(function, is_entry=True)
+        return _compile(_entries[function], signature)
 
     def load() -> Any:
         nonlocal entry
@@ -109,20 +110,27 @@ def define(source: str, key: str, **names: Any) -> Any:
 
 
 @contextlib.contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """Compiling makes millions of objects, and Python would search them all again and again."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(thresholds[0] and 200_000)
+def _not_collecting() -> Iterator[None]:
+    """Compiling makes a million objects that last, and Python would search them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
     try:
         yield
     finally:
-        gc.set_threshold(*thresholds)
+        if was_enabled:
+            if not gc.get_freeze_count():  # Together these make every object old, with no search.
+                gc.freeze()
+                gc.unfreeze()
+            gc.enable()
 
 
 def compile_entry(function: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     """Compile a function for calls from Python. It releases the GIL, so mail keeps arriving."""
-    dispatcher = njit(nogil=True, no_cfunc_wrapper=True)(function)
-    with global_compiler_lock, inlining_unoptimised(), _collecting_seldom():
+    return _compile(njit(nogil=True, no_cfunc_wrapper=True)(function), signature)
+
+
+def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
+    with global_compiler_lock, inlining_unoptimised(), _not_collecting():
         dispatcher.compile(signature)
     return dispatcher.overloads[signature]
 

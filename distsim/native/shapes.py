@@ -4,11 +4,12 @@ A `StructType` points at 8-byte words that someone else owns. A `BundleType` is 
 Neither is reference-counted or allocated, so using one costs what it would in C.
 """
 
+import functools
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core import cgutils, errors
 from numba.core.imputils import (
     impl_ret_borrowed,
@@ -18,6 +19,8 @@ from numba.core.imputils import (
 )
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, intrinsic, models, register_model, unbox
+
+from distsim.native.pipeline import engine_jit
 
 WORD = ir.IntType(64)
 DISGUISE = "?"  # See `rewrites._DisguiseView`.
@@ -77,7 +80,7 @@ def set_members(shape: Shape, members: Mapping[str, Any]) -> None:
 
 def inlined_members(namespace: Mapping[str, Any]) -> dict[str, Any]:
     """The functions and properties of one of the engine's classes, ready for `set_members`."""
-    jit = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    jit = functools.partial(engine_jit, forceinline=True)
     return {
         name: property(jit(member.fget)) if isinstance(member, property) else jit(member)
         for name, member in namespace.items()
