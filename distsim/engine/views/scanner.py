@@ -39,7 +39,8 @@ from distsim.native.lanes import (
     transpose,
     where,
 )
-from distsim.spacetime.space import CUBE_DIAGONAL, Space
+from distsim.spacetime.space import CUBE_DIAGONAL
+from distsim.vec import Vec
 
 _VELOCITY = Record.offsets["velocity"]  # The part of a record that is fetched ahead.
 
@@ -149,16 +150,16 @@ def _redo_sighting(scanner: Scanner, cube: int, number: int) -> None:
 
 
 @inline
-def _squares(found: Any, at: Singles, space: Space) -> Any:
-    x, y, z, size = found[0] - at[0], found[1] - at[1], found[2] - at[2], space.size
-    if space.wraps:
+def _squares(found: Any, at: Singles, size: Vec, wraps: bool) -> Any:
+    x, y, z = found[0] - at[0], found[1] - at[1], found[2] - at[2]
+    if wraps:
         x, y, z = abs(x), abs(y), abs(z)
         x, y, z = lower(x, abs(x - size.x)), lower(y, abs(y - size.y)), lower(z, abs(z - size.z))
     return x * x + y * y + z * z
 
 
 @inline
-def _cut_to_reach(scanner: Scanner, block: int, cube: int, found: Any, is_first: bool) -> int:
+def _cut_to_reach(scanner: Scanner, block: int, cube: int, found: Any, is_first: bool, wraps: bool) -> int:
     """Add to the masks of a cube's observers. Returns the lanes that any of them may see."""
     observers, sightings, wanted = scanner.observers, scanner.sightings, 0
     bounds = skip(scanner._bounds, 2 * scanner.window.has_drifts)
@@ -167,7 +168,7 @@ def _cut_to_reach(scanner: Scanner, block: int, cube: int, found: Any, is_first:
     stride, i, stop = sightings.stride, observers.firsts[cube], observers.firsts[cube + 1]
     while True:  # A cube has at least one.
         observer = skip(observers.each, 4 * i)
-        squares = _squares(found, observer, scanner.history.space)
+        squares = _squares(found, observer, scanner.history.space.size, wraps)
         others = rows != indices_of(observer)[3]
         kept, possible = others & (squares <= surely), others & (squares <= maybe)
         masks[i * stride] = kept | possible << LANES | (0 if is_first else masks[i * stride])
@@ -177,7 +178,7 @@ def _cut_to_reach(scanner: Scanner, block: int, cube: int, found: Any, is_first:
 
 
 @inline
-def _sight_in_window(scanner: Scanner, block: int, is_first: bool) -> tuple[int, int]:
+def _sight_in_window(scanner: Scanner, block: int, is_first: bool, wraps: bool) -> tuple[int, int]:
     """From each cube. Returns the lanes that are pending for any, and those that are wrong."""
     window, space, sightings = scanner.window, scanner.history.space, scanner.sightings
     least, greatest = load(scanner._lags, 0), load(scanner._lags, LANES)
@@ -188,7 +189,7 @@ def _sight_in_window(scanner: Scanner, block: int, is_first: bool) -> tuple[int,
             continue
         corner = skip(scanner.observers.cubes, number)
         cube = spread(corner[0]), spread(corner[LANES]), spread(corner[2 * LANES])
-        x, y, z, places = found = newest_arrived(window, cube, space.size, space.wraps)
+        x, y, z, places = found = newest_arrived(window, cube, space.size, wraps)
         arrived = pending & (places > -1)
         scanner.pending[number], unseen = pending ^ arrived, unseen | pending ^ arrived
         if not is_first and not arrived:
@@ -196,7 +197,7 @@ def _sight_in_window(scanner: Scanner, block: int, is_first: bool) -> tuple[int,
         lags, wrong = lags_seen(window, space, found, cube)
         scanner._wrong[number], misjudged = wrong & arrived, misjudged | wrong & arrived
         x = where(arrived & ~wrong & (x > -1e-31), x, spread(np.float32(np.nan)))
-        wanted = _cut_to_reach(scanner, block, number, (x, y, z), is_first)
+        wanted = _cut_to_reach(scanner, block, number, (x, y, z), is_first, wraps)
         least = where(wanted, lower(lags, least), least)
         greatest = where(wanted, higher(lags, greatest), greatest)
         at = sightings.place(number, block * LANES)
@@ -227,7 +228,7 @@ def _prefetch_records(scanner: Scanner, block: int) -> None:
 @inline
 def _scan_block(scanner: Scanner, block: int, count: int) -> None:
     sightings, window, observers = scanner.sightings, scanner.window, scanner.observers
-    unseen, done = first_lanes(count), 0
+    unseen, done, wraps = first_lanes(count), 0, scanner.history.space.wraps
     sightings.has_unknown |= unseen & may_be_unknown(scanner.summaries(block)) != 0
     _open_window(scanner, block, unseen)
     save(scanner._lags, 0, spread(np.int32(scanner.deepest)))
@@ -237,10 +238,10 @@ def _scan_block(scanner: Scanner, block: int, count: int) -> None:
     while not window.passed or (unseen and window.count == LEGS):
         slide(window, scanner.history, scanner.deepest)
         done = note_visits(scanner.visits, window, observers, sightings, block * LANES, done)
-        if window.passed:  # Each call is compiled with its own constant.
-            unseen, misjudged = _sight_in_window(scanner, block, False)
-        else:
-            unseen, misjudged = _sight_in_window(scanner, block, True)
+        if window.passed or wraps:
+            unseen, misjudged = _sight_in_window(scanner, block, not window.passed, wraps)
+        else:  # The commonest case is compiled by itself.
+            unseen, misjudged = _sight_in_window(scanner, block, True, False)
         for cube in range(observers.count if misjudged else 0):
             wrong = scanner._wrong[cube]
             while wrong:
