@@ -5,7 +5,8 @@ import itertools
 import math
 
 from distsim.engine.plan import Plan
-from distsim.engine.state.trails import DEEPEST
+from distsim.engine.state.logs import entries_taken
+from distsim.engine.state.trails import DEEPEST, LEG_WORDS
 from distsim.errors import InputError, warn_once
 
 _WORKING_BYTES = 700  # A player's present, lists, boxes and result, beyond its past.
@@ -17,8 +18,8 @@ _SHORT_LOOKS = ("within", "get", "nearest", "offset", "of")
 def _bytes_each(plan: Plan, moving: float) -> float:
     """For a player, if this share of them get a record and a leg in every turn."""
     record, depth = 8 * (plan.schema.width + len(plan.schema.rich)), plan.space.deepest_lag() + 1
-    outgrown = 4 / 3 if depth > 20 else 1
-    return _WORKING_BYTES + 2 * record + moving * depth * (record + 32) * outgrown
+    past = record * entries_taken(depth, True) + 8 * LEG_WORDS * entries_taken(depth, False)
+    return _WORKING_BYTES + 2 * record + moving * past
 
 
 def require_room(

@@ -36,7 +36,7 @@ from distsim.spacetime.space import Space
 from distsim.vec import Vec
 
 _TIME, _PROPER_TIME = Record.offsets["time"], Record.offsets["proper_time"]
-_AHEAD = 6  # How many players ahead memory is fetched.
+AHEAD = 6  # How many players ahead to call `prefetch_ends`.
 
 
 class History(Struct):
@@ -324,7 +324,7 @@ def _store_incoming(history: History, count: int, fit_boxes: bool) -> bool:
             history.place = i
             return False
         row = rows[i]
-        prefetch_ends(history, rows[min(i + _AHEAD, count - 1)])
+        prefetch_ends(history, rows[min(i + AHEAD, count - 1)])
         store(history, row, history.incoming[i], False)
         history.is_asleep[row] = False
         if i + 1 == count or rows[i + 1] != row:

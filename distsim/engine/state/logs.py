@@ -19,6 +19,12 @@ _MOST_ENTRIES = 2**31 - 1  # Views index them with 32 bits.
 _SHORT = 20  # Room for lists up to this long is set aside at once. It is free until it is written.
 
 
+def entries_taken(longest: int, is_ring: bool) -> float:
+    """About how much of the array a list has used by the time that it is this long."""
+    outgrown = _GROWTH / (_GROWTH - 1) if longest > _SHORT else 1
+    return (longest if is_ring else 2 * longest) * outgrown
+
+
 class Block(Struct):
     start: int
     size: int

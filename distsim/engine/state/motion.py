@@ -3,6 +3,7 @@
 import math
 
 from distsim.engine.state.history import (
+    AHEAD,
     History,
     catch_up,
     forget_old,
@@ -19,7 +20,6 @@ from distsim.spacetime.space import Space
 from distsim.vec import Vec
 
 _TOMBSTONE = -1.0
-_AHEAD = 6  # How many players ahead memory is fetched.
 
 
 @inline
@@ -111,7 +111,7 @@ def _move_rows(history: History) -> bool:
             if history.is_full():
                 history.place = row
                 break
-            prefetch_ends(history, min(row + _AHEAD, history.capacity - 1))
+            prefetch_ends(history, min(row + AHEAD, history.capacity - 1))
             forget_old(history, row)
             if _is_forgotten(history, row):
                 let_go(history, row)

@@ -8,11 +8,9 @@ time of its first record, times four, and two flags. The oldest leg reaches back
 
 import math
 
-import numpy as np
-
 from distsim.engine.state.logs import Logs, append, drop_oldest
 from distsim.engine.state.records import Record
-from distsim.native import Singles, indices_of, inline, native, singles_of, skip
+from distsim.native import Singles, indices_of, inline, native, singles_of
 from distsim.spacetime.space import CUBE_DIAGONAL, WALL_GAP, Space, cube_of, larger, smaller
 from distsim.vec import Vec
 
@@ -134,17 +132,13 @@ def fit_box(
     )
     home, first = place_of(trails, newest), oldest_leg(trails, row)
     low, high = Vec(spare, spare, spare), Vec(-spare, -spare, -spare)
-    legs, wraps = singles_of(trails.entries[0]), space.wraps
     for leg in range(newest, oldest - 1, -stride):
-        at, leeway = skip(legs, 4 * leg), -unsampled
-        stamp = np.int64(indices_of(at)[3])
+        leeway = -unsampled
         if stride == 1 and leg > first:
-            age = (4 * now + 3 - stamp) >> 2 & DEEPEST
-            leeway = max(spare - max(c * age, group), 0.0) * (1 / CUBE_DIAGONAL)
-        leeway -= DRIFT * (stamp & DRIFTS != 0)
-        offset, each = Vec(at[0], at[1], at[2]) - home, Vec(leeway, leeway, leeway)
-        if wraps:
-            offset = space.offset(Vec(0, 0, 0), offset)
+            covered = max(c * age_of(trails, leg, now), group)
+            leeway = max(spare - covered, 0.0) * (1 / CUBE_DIAGONAL)
+        leeway -= DRIFT * (flags_of(trails, leg) & DRIFTS != 0)
+        offset, each = space.offset(home, place_of(trails, leg)), Vec(leeway, leeway, leeway)
         low, high = smaller(low, offset + each), larger(high, offset - each)
     centre, half = home + (low + high) * 0.5, larger(high - low, Vec(0, 0, 0)) * 0.5
     box[0], box[1], box[2] = centre

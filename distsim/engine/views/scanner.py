@@ -159,7 +159,9 @@ def _squares(found: Any, at: Singles, size: Vec, wraps: bool) -> Any:
 
 
 @inline
-def _cut_to_reach(scanner: Scanner, block: int, cube: int, found: Any, is_first: bool, wraps: bool) -> int:
+def _cut_to_reach(
+    scanner: Scanner, block: int, cube: int, found: Any, is_first: bool, wraps: bool
+) -> int:
     """Add to the masks of a cube's observers. Returns the lanes that any of them may see."""
     observers, sightings, wanted = scanner.observers, scanner.sightings, 0
     bounds = skip(scanner._bounds, 2 * scanner.window.has_drifts)
