@@ -17,6 +17,11 @@ class _Library(JITCodeLibrary):
     _calls_back = False  # Whether it, or what it calls, finds a caller's machine code by name.
     _whole: Any = None
 
+    @property
+    def has_dynamic_globals(self) -> bool:
+        """Whether it holds addresses in this process, and so must not be cached."""
+        return self._calls_back or bool(super().has_dynamic_globals)
+
     def add_ir_module(self, module: Any) -> None:
         # Code that reads its environment needs that to have been set, in machine code of its own.
         self._is_only_linked &= not any(
