@@ -11,6 +11,7 @@ from distsim.interface.model import Model
 from distsim.native import load_kernels
 
 BARRIER_KERNELS = "distsim.engine.barrier"  # A run of one chunk need not wait for these.
+COMMAND_KERNELS = "distsim.engine.commands"  # Nor for these, if only a person could send any.
 
 
 class Blueprint:
@@ -28,7 +29,8 @@ class Blueprint:
 
     def compile(self, with_barriers: bool) -> None:
         """Load or make the machine code now, so that no turn has to."""
-        load_kernels(skip=None if with_barriers else BARRIER_KERNELS)
+        unneeded = (BARRIER_KERNELS,) if self.may_send else (BARRIER_KERNELS, COMMAND_KERNELS)
+        load_kernels(skip=() if with_barriers else unneeded)
         if self.bindings:
             self.bindings.compile()
 

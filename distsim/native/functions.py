@@ -135,10 +135,10 @@ def _compile(dispatcher: Any, signature: tuple[Any, ...]) -> Any:
     return dispatcher.overloads[signature]
 
 
-def load_kernels(skip: str | None = None) -> None:
-    """Compile or load every kernel now, except for those of the package `skip`."""
+def load_kernels(skip: tuple[str, ...] = ()) -> None:
+    """Compile or load every kernel now, except for those of the packages in `skip`."""
     for function, load in _loaders.items():
-        if skip is None or not function.__module__.startswith(skip):
+        if not function.__module__.startswith(skip):
             load()
 
 

@@ -90,7 +90,7 @@ def _spec(model: Any, given: dict[str, Any]) -> SweepSpec:
 
 def _compile_once(spec: SweepSpec, compiled: bool | None) -> None:
     """Fill the cache before the workers start, and refuse what would fail in every run."""
-    load_kernels(skip=BARRIER_KERNELS)
+    load_kernels(skip=(BARRIER_KERNELS,))
     compiled = bool(spec.model.compiled if compiled is None else compiled)
     if not compiled and not spec.snapshot_fields:
         return
