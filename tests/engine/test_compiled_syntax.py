@@ -10,9 +10,9 @@ import pytest
 
 import distsim as ds
 from distsim.engine.blueprint import Blueprint
+from distsim.native.compiler.translate import Translator
 from distsim.native.functions import define
 from distsim.native.structs import numba_type
-from distsim.native.translate import Translator
 
 SOURCE = """
 import dataclasses

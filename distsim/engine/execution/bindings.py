@@ -22,12 +22,12 @@ from distsim.engine.plan import Plan
 from distsim.interface.model import HOOKS, parameters_of
 from distsim.interface.player import Command
 from distsim.native.cache import cached
-from distsim.native.classes import classes_as_values
-from distsim.native.forms import form_of
+from distsim.native.compiler.translate import Translator
 from distsim.native.functions import load_on_demand
 from distsim.native.shapes import BundleType, set_members
 from distsim.native.structs import numba_type
-from distsim.native.translate import Translator
+from distsim.native.values.classes import classes_as_values
+from distsim.native.values.forms import form_of
 from distsim.objects.code import Code
 
 

@@ -6,10 +6,10 @@ from distsim.engine.commands.envelopes import Envelope
 from distsim.engine.execution.compiled_fields import FieldTypes
 from distsim.engine.state.records import Schema
 from distsim.interface.player import Command
-from distsim.native.blobs import thaw
-from distsim.native.holders import handle_of
+from distsim.native.compiler.translate import Translator
 from distsim.native.shapes import BundleType, bundle, inlined_members, recast, set_members
-from distsim.native.translate import Translator
+from distsim.native.values.blobs import thaw
+from distsim.native.values.holders import handle_of
 
 
 def kind_of(command: type[Command]) -> int:

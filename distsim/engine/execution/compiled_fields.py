@@ -6,12 +6,12 @@ from typing import Any
 from distsim.engine.state.blob_list import close
 from distsim.engine.state.records import Schema
 from distsim.interface.fields import REQUIRED, Field, coerce
-from distsim.native.forms import Form, form_of
 from distsim.native.functions import define
-from distsim.native.holders import fitted, handle_of, held_fields, open_word
 from distsim.native.shapes import StructType
 from distsim.native.structs import numba_type
-from distsim.native.value_types import ValueTypes
+from distsim.native.values.forms import Form, form_of
+from distsim.native.values.holders import fitted, handle_of, held_fields, open_word
+from distsim.native.values.value_types import ValueTypes
 
 
 class FieldTypes:

@@ -7,14 +7,14 @@ from typing import Any, get_args, get_origin
 import numpy as np
 
 from distsim.interface.model import Model, parameters_of
-from distsim.native.blobs import look
-from distsim.native.forms import OPTIONAL, Form, form_of, form_of_value, to_blob
+from distsim.native.compiler.translate import argument
 from distsim.native.functions import define
-from distsim.native.holders import handle_of
 from distsim.native.shapes import inlined_members
 from distsim.native.structs import numba_type
-from distsim.native.translate import argument
-from distsim.native.value_types import ValueTypes
+from distsim.native.values.blobs import look
+from distsim.native.values.forms import OPTIONAL, Form, form_of, form_of_value, to_blob
+from distsim.native.values.holders import handle_of
+from distsim.native.values.value_types import ValueTypes
 from distsim.vec import Vec
 
 

@@ -8,10 +8,10 @@ from distsim.engine.execution.compiled_view import SEEN_MEMBERS, seen_type
 from distsim.engine.plan import Plan
 from distsim.errors import InputError
 from distsim.interface.classes import classes_in
-from distsim.native.classes import NO_NUMBER, by_class
+from distsim.native.compiler.translate import Translator
 from distsim.native.functions import define
 from distsim.native.shapes import DatedType, StructType, inlined_members, set_members
-from distsim.native.translate import Translator
+from distsim.native.values.classes import NO_NUMBER, by_class
 
 
 def player_types(plan: Plan, types: FieldTypes) -> tuple[StructType, StructType]:

@@ -6,9 +6,9 @@ from distsim.engine.execution.cursor import Cursor
 from distsim.interface.player import Sent
 from distsim.interface.random import Random
 from distsim.native import inline
-from distsim.native.records import RecordType
 from distsim.native.shapes import bundle, inlined_members, set_members
 from distsim.native.structs import CUBE, numba_type
+from distsim.native.values.records import RecordType
 
 _FIELDS = {"sender": numba_type(int), "time": numba_type(int), "cube": CUBE}
 _SENT = RecordType("Sent", _FIELDS | {"_cursor": Cursor.shape}, Sent, True, len(_FIELDS))

@@ -8,8 +8,8 @@ from distsim.engine.execution.cursor import Cursor
 from distsim.engine.plan import Plan
 from distsim.interface.world import VELOCITY
 from distsim.native import words_of
-from distsim.native.classes import by_class, number_or_own, spawn_velocity
 from distsim.native.shapes import StructType, inlined_members, recast, set_members
+from distsim.native.values.classes import by_class, number_or_own, spawn_velocity
 
 
 def turn_type(plan: Plan, types: FieldTypes, seen: StructType, me: StructType) -> StructType:

@@ -9,8 +9,8 @@ from distsim.engine.state.blob_list import tag_of
 from distsim.engine.state.heap import Heap, Held
 from distsim.errors import InputError
 from distsim.interface.fields import REQUIRED, Field
-from distsim.native.explain import UNCOMPILED
-from distsim.native.forms import Form, form_of
+from distsim.native.compiler.explain import UNCOMPILED
+from distsim.native.values.forms import Form, form_of
 
 FORMS = (
     "A plain value is a bool, int, float, Vec or enum, one of those or None, or a fixed tuple, "

@@ -7,11 +7,11 @@ for its form. A blob from elsewhere, as a constant's is, has the tag 0.
 
 from distsim.engine.state.history import History
 from distsim.native import Ints, Rows, Struct, inline, native, words_of
-from distsim.native.blobs import DATA, DESTRUCTOR
-from distsim.native.forms import Form, layout
 from distsim.native.functions import on_demand
-from distsim.native.holders import release
 from distsim.native.memory import allocate, copy_bytes, free, same_bytes, words_at
+from distsim.native.values.blobs import DATA, DESTRUCTOR
+from distsim.native.values.forms import Form, layout
+from distsim.native.values.holders import release
 
 _LINK, _TAG = -1, 1
 _ABSENT, _REPEAT = -1, -2  # In place of a blob that is written out: none, or the last record's.
@@ -65,7 +65,7 @@ def keep(blobs: BlobList, blob: int, tag: int) -> int:
 
 @native
 def close(blobs: BlobList, word: int, tag: int, like: int) -> int:
-    """The handle that takes the place of an open field's word (see `native.holders`)."""
+    """The handle that takes the place of an open field's word (see `native.values.holders`)."""
     meminfo = words_at(-word)
     handle = meminfo[DATA]
     if meminfo[DESTRUCTOR] or words_at(handle)[_TAG] != tag:

@@ -13,8 +13,8 @@ from distsim.engine.state.history import History
 from distsim.engine.state.records import header
 from distsim.engine.state.values import Values
 from distsim.errors import InputError
-from distsim.native.explain import UNCOMPILED
-from distsim.native.forms import OPTIONAL, Form, from_blob, to_blob
+from distsim.native.compiler.explain import UNCOMPILED
+from distsim.native.values.forms import OPTIONAL, Form, from_blob, to_blob
 from distsim.objects.code import Code
 from distsim.objects.frozen import freeze, look
 

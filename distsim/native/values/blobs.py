@@ -16,9 +16,9 @@ from numba.core.imputils import lower_constant
 from numba.cpython.listobj import ListInstance, get_itemsize
 from numba.extending import intrinsic, typeof_impl
 
-from distsim.native.records import RecordType
 from distsim.native.shapes import WORD
-from distsim.native.tables import TableType
+from distsim.native.values.records import RecordType
+from distsim.native.values.tables import TableType
 
 # The words of Numba's MemInfo. One that borrows has no use for its size, and keeps a mode there.
 DESTRUCTOR, DATA, _MODE, _WORDS = 1, 3, 4, 6

@@ -13,9 +13,9 @@ from numba.cpython.listobj import ListInstance
 from numba.extending import intrinsic, overload
 
 from distsim.native.functions import inline, once
-from distsim.native.optionals import present
-from distsim.native.records import NOTHING, EnumType
+from distsim.native.library.optionals import present
 from distsim.native.shapes import WORD
+from distsim.native.values.records import NOTHING, EnumType
 
 Entries = list[Any]
 _LOW = 2**30 - 1

@@ -13,12 +13,12 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import overload
 
-from distsim.native import membership  # noqa: F401
-from distsim.native.entries import add, find, take
 from distsim.native.functions import once
-from distsim.native.records import default_or_raise
+from distsim.native.library import membership  # noqa: F401
 from distsim.native.shapes import call_member
-from distsim.native.tables import (
+from distsim.native.values.entries import add, find, take
+from distsim.native.values.records import default_or_raise
+from distsim.native.values.tables import (
     ITEMS,
     KEYS,
     MEMBERS,

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, get_args, get_origin
 
 import numpy as np
 
-from distsim.native.entries import linked
+from distsim.native.values.entries import linked
 from distsim.vec import Vec
 
 OPTIONAL = types.UnionType

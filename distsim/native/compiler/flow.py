@@ -7,10 +7,10 @@ from typing import Any
 from numba import types
 from numba.core import ir
 
-from distsim.native.blobs import is_collection
-from distsim.native.holders import contents, is_held
-from distsim.native.optionals import without_none
-from distsim.native.tables import DictType, SetType
+from distsim.native.library.optionals import without_none
+from distsim.native.values.blobs import is_collection
+from distsim.native.values.holders import contents, is_held
+from distsim.native.values.tables import DictType, SetType
 
 
 def operation_of(source: Any) -> str:

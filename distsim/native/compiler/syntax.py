@@ -11,10 +11,10 @@ from typing import Any
 from numba.core import errors, inline_closurecall, ir, ir_utils
 from numba.core.inline_closurecall import inline_closure_call
 
-from distsim.native import reductions
-from distsim.native.blobs import Constant
-from distsim.native.dialect import dialect_of
-from distsim.native.tables import new_dict, new_set
+from distsim.native.compiler.dialect import dialect_of
+from distsim.native.library import reductions
+from distsim.native.values.blobs import Constant
+from distsim.native.values.tables import new_dict, new_set
 from distsim.native.wording import advice
 
 _KEYED = {min: reductions.least, max: reductions.greatest, sorted: reductions.ordered}

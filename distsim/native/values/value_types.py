@@ -9,15 +9,15 @@ from typing import Any
 
 from numba import types
 
-from distsim.native.blobs import Constant
-from distsim.native.forms import OPTIONAL, Form, form_of_value, to_blob
 from distsim.native.functions import define
-from distsim.native.holders import fitted
-from distsim.native.printing import Shown, show_record
-from distsim.native.records import EnumType, RecordType, given_or
+from distsim.native.library.printing import Shown, show_record
 from distsim.native.shapes import bundle, inlined_members, set_members
 from distsim.native.structs import numba_type
-from distsim.native.tables import DictType, SetType
+from distsim.native.values.blobs import Constant
+from distsim.native.values.forms import OPTIONAL, Form, form_of_value, to_blob
+from distsim.native.values.holders import fitted
+from distsim.native.values.records import EnumType, RecordType, given_or
+from distsim.native.values.tables import DictType, SetType
 
 
 class ValueTypes:

@@ -10,8 +10,8 @@ from numba import types
 from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, overload
 
-from distsim.native.records import NOTHING, EnumType, RecordType
 from distsim.native.shapes import Shape, member_of
+from distsim.native.values.records import NOTHING, EnumType, RecordType
 
 FIRST: dict[str, Any] = {"target": "cpu", "strict": False, "jit_options": {"forceinline": True}}
 

@@ -12,10 +12,10 @@ from numba import types
 from numba.extending import overload
 
 from distsim.native.functions import once
-from distsim.native.optionals import FIRST
-from distsim.native.records import default_or_raise
-from distsim.native.table_methods import unordered
-from distsim.native.tables import PartType, TableType
+from distsim.native.library.optionals import FIRST
+from distsim.native.library.table_methods import unordered
+from distsim.native.values.records import default_or_raise
+from distsim.native.values.tables import PartType, TableType
 from distsim.native.vectors import VEC
 from distsim.vec import Vec
 

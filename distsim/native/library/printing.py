@@ -6,9 +6,9 @@ from numba import types
 from numba.core import cgutils, errors
 from numba.extending import box, intrinsic
 
-from distsim.native.records import EnumType, RecordType
 from distsim.native.shapes import Shape
-from distsim.native.tables import DictType, SetType
+from distsim.native.values.records import EnumType, RecordType
+from distsim.native.values.tables import DictType, SetType
 from distsim.native.vectors import VEC, VecType
 from distsim.native.wording import advice, describe
 from distsim.vec import Vec

@@ -8,8 +8,8 @@ from numba.core.imputils import RefType, impl_ret_borrowed, iternext_impl, lower
 from numba.cpython.listobj import ListInstance
 from numba.extending import intrinsic, models, register_model, type_callable
 
-from distsim.native.records import fits
 from distsim.native.shapes import WORD, BundleModel, BundleType, set_members
+from distsim.native.values.records import fits
 from distsim.native.wording import cannot_hold
 
 KEYS, VALUES, ITEMS = range(3)

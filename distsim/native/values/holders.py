@@ -13,14 +13,12 @@ from numba.core.imputils import impl_ret_borrowed, lower_getattr, lower_setattr
 from numba.cpython.listobj import ListInstance
 from numba.extending import intrinsic
 
-from distsim.native import (
-    blobs,
-    table_methods,  # noqa: F401
-)
-from distsim.native.blobs import COPY_ON_WRITE, DATA, is_collection, list_type, word_of
-from distsim.native.records import fits
+from distsim.native.library import table_methods  # noqa: F401
 from distsim.native.shapes import WORD, StructType, field_address, write_field
-from distsim.native.tables import DictType, SetType, make_empty
+from distsim.native.values import blobs
+from distsim.native.values.blobs import COPY_ON_WRITE, DATA, is_collection, list_type, word_of
+from distsim.native.values.records import fits
+from distsim.native.values.tables import DictType, SetType, make_empty
 from distsim.native.wording import cannot_hold
 
 _MEMINFO = types.MemInfoPointer(types.voidptr)

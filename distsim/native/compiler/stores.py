@@ -7,11 +7,11 @@ from typing import Any
 from numba import types
 from numba.core import errors, ir
 
-from distsim.native.blobs import is_collection
-from distsim.native.flow import Flow, operation_of
-from distsim.native.holders import can_hold, contents
-from distsim.native.optionals import without_none
-from distsim.native.tables import DictType, TableType
+from distsim.native.compiler.flow import Flow, operation_of
+from distsim.native.library.optionals import without_none
+from distsim.native.values.blobs import is_collection
+from distsim.native.values.holders import can_hold, contents
+from distsim.native.values.tables import DictType, TableType
 from distsim.native.wording import advice, cannot_hold, describe
 
 _ONE_TYPE = "make a new one, and fill an empty one in the function that makes it"

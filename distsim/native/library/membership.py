@@ -12,10 +12,10 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.cpython.listobj import ListInstance
 from numba.extending import overload
 
-from distsim.native.entries import require_comparable, search
-from distsim.native.optionals import FIRST, present
+from distsim.native.library.optionals import FIRST, present
 from distsim.native.shapes import WORD
-from distsim.native.tables import TableType
+from distsim.native.values.entries import require_comparable, search
+from distsim.native.values.tables import TableType
 
 _BLOCK = 8  # Ints that are compared at once.
 

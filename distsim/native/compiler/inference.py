@@ -6,13 +6,13 @@ from typing import Any
 from numba import types
 from numba.core import errors, typeinfer
 
-from distsim.native.blobs import is_collection
-from distsim.native.dialect import dialect_of
-from distsim.native.flow import Flow, operation_of
-from distsim.native.holders import can_hold
-from distsim.native.records import NOTHING
-from distsim.native.stores import check_stores
-from distsim.native.tables import DictType, SetType, TableType, new_dict, new_set
+from distsim.native.compiler.dialect import dialect_of
+from distsim.native.compiler.flow import Flow, operation_of
+from distsim.native.compiler.stores import check_stores
+from distsim.native.values.blobs import is_collection
+from distsim.native.values.holders import can_hold
+from distsim.native.values.records import NOTHING
+from distsim.native.values.tables import DictType, SetType, TableType, new_dict, new_set
 
 Needs = Iterator[tuple[str, Any]]  # Variables, and types that their collections must widen to.
 

@@ -14,22 +14,15 @@ from numba.core import byteflow, errors, inline_closurecall, interpreter, typein
 from numba.core.compiler_lock import global_compiler_lock
 
 from distsim.errors import InputError
-from distsim.native import (  # noqa: F401
-    dialect,
-    inference,
-    list_methods,
-    numpy_calls,
-    opcodes,
-    rewrites,
-    syntax,
-)
-from distsim.native.blobs import Constant
-from distsim.native.explain import explain
-from distsim.native.forms import form_of
+from distsim.native.compiler import dialect, inference, opcodes, rewrites, syntax  # noqa: F401
+from distsim.native.compiler.explain import explain
 from distsim.native.functions import compile_entry, define
+from distsim.native.library import list_methods, numpy_calls  # noqa: F401
 from distsim.native.references import names_in, references
 from distsim.native.structs import numba_type
-from distsim.native.value_types import ValueTypes
+from distsim.native.values.blobs import Constant
+from distsim.native.values.forms import form_of
+from distsim.native.values.value_types import ValueTypes
 from distsim.vec import Vec
 
 # Numba offers no hook for these. Only a user's function compiles to anything new by them.

@@ -5,9 +5,9 @@ from typing import Any
 
 from numba.core import byteflow, interpreter, ir
 
-from distsim.native.dialect import dialect_of
-from distsim.native.printing import formatted
-from distsim.native.reductions import unpacked
+from distsim.native.compiler.dialect import dialect_of
+from distsim.native.library.printing import formatted
+from distsim.native.library.reductions import unpacked
 
 
 class TraceRunner(byteflow.TraceRunner):

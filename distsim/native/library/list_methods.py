@@ -8,7 +8,7 @@ from numba.core.imputils import lower_builtin
 from numba.cpython import listobj
 from numba.extending import overload
 
-from distsim.native.optionals import FIRST
+from distsim.native.library.optionals import FIRST
 
 _INDEXED = types.List | types.UniTuple
 

@@ -6,7 +6,7 @@ import re
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
 
-from distsim.native.reasons import reason_for
+from distsim.native.compiler.reasons import reason_for
 
 UNCOMPILED = (
     "Change that, or run it uncompiled: compiled = False in the model, compiled=False, "

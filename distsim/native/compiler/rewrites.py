@@ -6,9 +6,9 @@ from numba import types
 from numba.core import errors, rewrites
 from numba.core import ir as numba_ir
 
-from distsim.native.holders import is_held
-from distsim.native.printing import require_printable
+from distsim.native.library.printing import require_printable
 from distsim.native.shapes import DISGUISE, Shape, loses_value
+from distsim.native.values.holders import is_held
 
 
 @rewrites.register_rewrite("after-inference")

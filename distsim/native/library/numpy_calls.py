@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import overload
 
 from distsim.native.functions import native
-from distsim.native.optionals import FIRST
+from distsim.native.library.optionals import FIRST
 
 _STRANDS, _BLOCK = 8, 128
 

@@ -1,0 +1,1 @@
+"""Turns a user's functions into what Numba can compile, or says why it cannot."""

@@ -1,0 +1,1 @@
+"""Python's built-in functions, methods and operators, where Numba lacks them or differs."""
