@@ -14,6 +14,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.imputils import lower_builtin
+from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import NDArray
@@ -232,6 +233,23 @@ def lane_numbers(typing: Any) -> Any:
     return _LanesType(types.int32)(), lambda *_: numbers
 
 
+def _has(feature: str) -> bool:
+    """Whether the processor that is compiled for has it."""
+    return f"+{feature}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+
+def _permuted(builder: Any, eight: Any, order: Any) -> Any:
+    if _has("avx2"):
+        kind = ir.FunctionType(eight.type, [eight.type, eight.type])
+        permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permd")
+        return builder.call(permute, [eight, order])
+    permuted = eight
+    for i in map(_INDEX, range(_BYTE)):
+        number = builder.extract_element(eight, builder.extract_element(order, i))
+        permuted = builder.insert_element(permuted, number, i)
+    return permuted
+
+
 def _pack_at_once(builder: Any, lanes: Any, mask: Any) -> list[tuple[Any, Any]]:
     bits = ir.VectorType(ir.IntType(1), LANES)
     kind = ir.FunctionType(lanes.type, [lanes.type, bits, lanes.type])
@@ -250,12 +268,9 @@ def _pack_by_table(builder: Any, lanes: Any, mask: Any) -> list[tuple[Any, Any]]
     halves = []
     for first in (0, _BYTE):
         byte = builder.and_(builder.lshr(mask, WORD(first)), WORD(0xFF))
-        order, packed = builder.load(builder.gep(table, [WORD(0), byte])), row(None)
+        order = builder.load(builder.gep(table, [WORD(0), byte]))
         half = builder.shuffle_vector(lanes, lanes, row(list(range(first, first + _BYTE))))
-        for i in map(_INDEX, range(_BYTE)):  # LLVM makes one instruction of this.
-            number = builder.extract_element(half, builder.extract_element(order, i))
-            packed = builder.insert_element(packed, number, i)
-        halves.append((packed, byte))
+        halves.append((_permuted(builder, half, order), byte))
     return halves
 
 
@@ -268,7 +283,7 @@ def append(typing: Any, array: Any, count: Any, lanes: Any, mask: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         array, count, lanes, mask = args
-        pack = _pack_at_once if "+avx512f" in context.codegen().magic_tuple()[2] else _pack_by_table
+        pack = _pack_at_once if _has("avx512f") else _pack_by_table
         lanes = builder.bitcast(lanes, ir.VectorType(_INDEX, LANES))
         for packed, bits in pack(builder, lanes, mask):
             to = builder.bitcast(builder.gep(array, [count]), packed.type.as_pointer())

@@ -15,10 +15,10 @@ class Holder(Struct):
     numbers: Indices
 
 
-@pytest.mark.parametrize("by_table", [False, True])
-def test_append_keeps_the_lanes_of_a_mask_in_order(by_table, monkeypatch):
-    if by_table:
-        monkeypatch.setattr(lanes, "_pack_at_once", lanes._pack_by_table)
+@pytest.mark.parametrize("lacking", [(), ("avx512f",), ("avx512f", "avx2")])
+def test_append_keeps_the_lanes_of_a_mask_in_order_on_any_processor(lacking, monkeypatch):
+    has = lanes._has
+    monkeypatch.setattr(lanes, "_has", lambda feature: feature not in lacking and has(feature))
     put = njit(lambda holder, mask: append(holder.numbers, 3, lane_numbers() + 100, mask))
     put = put.compile((Holder.shape, types.int64))
     holder = Holder()
