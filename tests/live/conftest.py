@@ -1,10 +1,16 @@
 import contextlib
 import os
+import signal
 from pathlib import Path
 
 import pytest
 
 from tests.support.processes import started
+
+
+def _heed_hangups():
+    """The tests themselves may be running under nohup."""
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
 
 @pytest.fixture
@@ -15,7 +21,8 @@ def play(tmp_path):
         def play(*arguments):
             environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
             command = ("-m", "distsim", "play", *arguments, "--no-browser")
-            process = stack.enter_context(started(*command, cwd=tmp_path, env=environment))
+            options = {"cwd": tmp_path, "env": environment, "preexec_fn": _heed_hangups}
+            process = stack.enter_context(started(*command, **options))
             lines = []
             for line in process.stdout:
                 if line.startswith("Open "):

@@ -29,5 +29,5 @@ function mostTelling(fields) {
   const isKind = (field) => field.isCategory && field.labels.length > 1 && !/^(True|False|[[{].*)$/.test(field.labels[0]);
   const isOwn = (field) => !/^(velocity_.|proper_time|speed)$/.test(field.name) && !field.labels;
   const kinds = fields.filter(isKind), varying = fields.filter((field) => field.high > field.low);
-  return kinds.find(({ name }) => name !== "player") ?? kinds[0] ?? varying.find(isOwn) ?? varying[0] ?? fields[0];
+  return kinds.find(({ name }) => name !== "player") ?? kinds[0] ?? varying.find(isOwn) ?? varying[0] ?? fields.find(isOwn) ?? fields[0];
 }

@@ -1,6 +1,11 @@
 // Forms and lists of values, made from what the server describes.
 "use strict";
 
+// Sets a control only when the server's value changes, as a frame may be older than a click.
+function follow(id, property, value) {
+  if ($(id).followed !== value) $(id)[property] = $(id).followed = value;
+}
+
 const valueList = (rows) => rows.map(([name, text]) => holding("div", element("dt", name), element("dd", text)));
 
 function input({ name, text, hint, choices }) {

@@ -9,8 +9,8 @@ function showHost(frame) {
   $("host-controls").hidden = $("restart").hidden = false;
   $("play").textContent = status === "running" ? "Pause" : "Run";
   $("play").disabled = $("step").disabled = isOver;
-  if (document.activeElement !== $("pace")) $("pace").value = host.pace ?? "";
-  $("wait").checked = host.waits;
+  follow("pace", "value", host.pace ?? "");
+  follow("wait", "checked", host.waits);
   $("seating").hidden = Boolean(seat) || !frame.players;
   $("leave").hidden = !seat;
   $("seats").hidden = !host.links.length && !host.waits;

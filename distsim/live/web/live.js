@@ -6,7 +6,7 @@ const MOST_BYTES = 16384;  // As in server.py.
 const socket = new WebSocket(`ws://${location.host}${location.pathname}/ws`);
 const picture = new Picture((id) => ask("select", { id: ($("selected").value = id) }));
 const extremes = new Map();  // Of each field so far, so that a colour keeps its meaning.
-let frame, fitted, shownId;
+let frame, fitted;
 
 // A refusal is shown at the end of `where`.
 function ask(action, details = {}, where = $("commands").parentNode) {
@@ -19,9 +19,10 @@ function ask(action, details = {}, where = $("commands").parentNode) {
 }
 
 // From the box itself, as the frame may not yet know what was just typed or clicked.
-const chosenId = () => $("selected").value.trim() || shownId;
+const chosenId = () => $("selected").value.trim() || $("selected").followed;
 
 function steadied(field) {
+  if (!field.values.some(Number.isFinite)) return field;
   const [low, high] = extremes.get(field.name) ?? [field.low, field.high];
   Object.assign(field, { low: Math.min(low, field.low), high: Math.max(high, field.high) });
   extremes.set(field.name, [field.low, field.high]);
@@ -99,8 +100,7 @@ function draw() {
   fill("about", frame.about, (text) => text.split("\n\n").map((paragraph) => element("p", paragraph.replace(/\n(?! *([-*]|\d+\.) )/g, " "))));
   $("turn").textContent = `turn ${frame.turn}`;
   $("choosing").hidden = !frame.players;
-  const id = selected?.id ?? frame.players?.ids[0] ?? "";
-  if (id !== shownId) $("selected").value = shownId = id;
+  follow("selected", "value", selected?.id ?? frame.players?.ids[0] ?? "");
   $("caption").textContent = caption(frame);
   fill("state", (selected?.id !== seat?.id && selected?.state) || [], valueList);
   showSeat(frame);
