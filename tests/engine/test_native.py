@@ -90,6 +90,7 @@ class Parity(Crowd):
         me.whole = 1 if is_even(me.id) else 0
 
 
+@pytest.mark.slow
 def test_functions_that_call_each_other_work_in_a_second_process_too():
     for workers in (1, 2):
         result = ds.run(Parity(size=(2, 1, 1)), 1, seed=1, workers=workers)

@@ -73,6 +73,7 @@ def test_the_local_script_takes_every_core_whatever_omp_num_threads_says(write):
     assert f"run --workers {limits.cpus()} ".encode() in command
 
 
+@pytest.mark.slow
 def test_the_local_script_runs_with_checkpoints(tmp_path):
     command = [ROOT / "launch" / "local.sh", "twins", "--workers", "2", "--out", tmp_path / "out"]
     subprocess.run(command, check=True, env=os.environ | {"PYTHON": sys.executable})

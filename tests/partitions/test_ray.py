@@ -52,6 +52,7 @@ class Meeting(ds.Model):
         wait_until(lambda: len(os.listdir(self.place)) > 1)
 
 
+@pytest.mark.slow
 class TestEmbedded:
     @pytest.fixture(scope="class", autouse=True)
     @staticmethod
@@ -131,7 +132,7 @@ class TestEmbedded:
         with pytest.raises(ds.InputError, match=f"50 players need .* on {socket.gethostname()}"):
             ds.run(Flocking(), 1, backend="ray")
 
-    @pytest.mark.parametrize("runs", [2, pytest.param(50, marks=pytest.mark.slow)])
+    @pytest.mark.parametrize("runs", [2, 50])
     def test_runs_in_a_row_leave_no_actor(self, runs):
         for seed in range(runs):
             with ds.Simulation(Flocking(), seed=seed, backend="ray") as simulation:

@@ -60,6 +60,7 @@ def test_only_a_living_player_can_look_or_send():
         simulation.step()
 
 
+@pytest.mark.slow
 def test_a_replay_of_a_folder_warns_if_it_has_no_seed(tmp_path, python):
     ds.run(ds.Model(), 1, out=tmp_path / "out")
     script = "import distsim as ds; ds.run(ds.Model(), 1, replay='out', seed=%s)"

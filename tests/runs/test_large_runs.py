@@ -62,6 +62,7 @@ def test_parts_and_blocks_give_the_bits_and_rows_of_one_piece(
         assert any("records" in name for name in head.namelist()) != is_shared
 
 
+@pytest.mark.slow
 def test_worker_processes_write_and_read_the_parts_themselves(make_large, tmp_path, monkeypatch):
     expected = ds.run(COLONIES, 12, seed=1)
     make_large()
